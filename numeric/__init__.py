@@ -1,0 +1,1 @@
+"""Numbers from the symbolic layer: errors, calibrated schedules and certificates."""

@@ -1,0 +1,1 @@
+"""Formulas derived by sympy from the Gaussian path and a Butcher tableau."""
