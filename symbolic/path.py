@@ -1,0 +1,67 @@
+"""The Gaussian path X_t = α_t z + β_t ε in one eigendirection, and its exact field.
+
+The target's variance in that direction is `w`. The paper's λ is the precision 1/w; the variance
+is the primary symbol here because a direction with w = 0 is ordinary.
+"""
+
+from functools import cache
+
+import sympy as sp
+
+t = sp.Symbol("t", real=True)
+h = sp.Symbol("h", positive=True)
+w = sp.Symbol("w", positive=True)
+lam = sp.Symbol("lam", positive=True)
+mu = sp.Symbol("mu", real=True)
+x = sp.Symbol("x", real=True)
+
+# The schedules and their time derivatives at one instant.
+JET = alpha, alpha_rate, beta, beta_rate = sp.symbols("alpha alpha_rate beta beta_rate", real=True)
+
+_data, _noise = sp.symbols("z epsilon", real=True)
+_position = alpha * _data + beta * _noise
+_velocity = alpha_rate * _data + beta_rate * _noise
+
+
+def _mean(form: sp.Expr) -> sp.Expr:
+    return form.subs({_data: mu, _noise: 0})
+
+
+def _covariance(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    """Of two linear forms in the independent z ~ N(μ, w) and ε ~ N(0, 1)."""
+    return first.diff(_data) * second.diff(_data) * w + first.diff(_noise) * second.diff(_noise)
+
+
+@cache
+def variance() -> sp.Expr:
+    """v = Var X_t, in the symbols of `JET` and `w`."""
+    return _covariance(_position, _position)
+
+
+@cache
+def field() -> sp.Expr:
+    """A, the slope of the regression of dX/dt on X."""
+    return _covariance(_velocity, _position) / variance()
+
+
+def velocity(slope: sp.Expr) -> sp.Expr:
+    """u(x) = E[dX/dt | X = x], written with `slope` for A."""
+    return _mean(_velocity) + slope * (x - _mean(_position))
+
+
+def along(expression: sp.Expr, signal: sp.Expr, noise: sp.Expr) -> sp.Expr:
+    """An expression in `JET` as a function of t, for α = signal(t) and β = noise(t)."""
+    values = (signal, sp.diff(signal, t), noise, sp.diff(noise, t))
+    return expression.subs(dict(zip(JET, values, strict=True)), simultaneous=True)
+
+
+def corrected_noise(correction: sp.Expr) -> sp.Expr:
+    """The family β = (1−t)(1 + correction). The paper's correction is Σ θ_j t^j."""
+    return (1 - t) * (1 + correction)
+
+
+@cache
+def margin() -> sp.Expr:
+    """β² times the rate of α/β: positive where the signal-to-noise ratio increases."""
+    ratio = alpha / beta
+    return sp.expand(beta**2 * (ratio.diff(alpha) * alpha_rate + ratio.diff(beta) * beta_rate))
