@@ -1,0 +1,5 @@
+"""`python -m condot`."""
+
+from condot.cli.app import main
+
+main()
