@@ -47,13 +47,14 @@ def read_target(
 ) -> "Target":
     """Load the target, and say on standard error what was understood."""
     from condot.numeric.target import Target
+    from condot.readers import load_target
 
     if sum(given is not None for given in (source, variances, precisions)) != 1:
         raise InputError(
             "give exactly one target: a file, paper:A … paper:D, --variances or --precisions."
         )
     if source is not None:
-        target = Target.paper(source.removeprefix("paper:"))
+        target = load_target(source, kind=kind, key=key, columns=columns, standardize=standardize)
     elif variances is not None:
         target = Target.from_variances(variances)
     else:
