@@ -17,10 +17,10 @@ from condot.numeric.conditions import Inspection
 from condot.numeric.kernels import kernel
 from condot.numeric.parsing import MAX_TOTAL_DIGITS, parse
 from condot.numeric.schedule import (
+    CONDOT,
     ExpressionSchedule,
     PolynomialSchedule,
     Schedule,
-    noise_polynomial,
 )
 from condot.symbolic import path
 from condot.symbolic.errors import InputError, excerpt
@@ -40,7 +40,7 @@ def as_schedule(beta: str | sp.Expr = "1-t", alpha: str | sp.Expr = "t") -> Sche
     if _polynomial(signal) == flint.fmpq_poly([0, 1]):
         signal = path.t
         if (polynomial := _polynomial(noise)) is not None:
-            _, *theta = (polynomial // noise_polynomial(flint.fmpq_poly())).coeffs()
+            _, *theta = (polynomial // CONDOT.polynomial).coeffs()
             return PolynomialSchedule(tuple(Fraction(int(c.p), int(c.q)) for c in theta))
     with _about("α² + β²"):
         if where := inspection.common_zero(signal, noise):
