@@ -1,0 +1,70 @@
+"""Rigorous integrals over 0 … 1 of compiled formulas, by Arb's integrator.
+
+`mpmath.quad` can miss a narrow peak of 1/v and still report a small error.
+"""
+
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import Any
+
+import flint
+import numpy as np
+
+from condot.numeric.arithmetic import Arithmetic, Array
+
+_MAX_EVALUATIONS = 20_000
+_MEROMORPHIC = {"exp", "sin", "cos", "tan", "cot", "sinh", "cosh", "tanh"}
+
+
+class _ComplexBalls:
+    """The integrator's error bound holds only if a ball that meets a branch cut gives NaN."""
+
+    def __init__(self, analytic: bool) -> None:
+        self._analytic = analytic
+
+    def ratio(self, numerator: int, denominator: int) -> Any:
+        return flint.acb(numerator) / denominator
+
+    def constant(self, name: str) -> Any:
+        return flint.acb(flint.arb.pi() if name == "pi" else flint.arb.const_e())
+
+    def apply(self, name: str, *arguments: Any) -> Any:
+        z = flint.acb(arguments[0])
+        if name in ("sqrt", "log", "power"):
+            function = z.pow if name == "power" else getattr(z, name)
+            return function(*arguments[1:], analytic=self._analytic)
+        if name in ("atan", "asinh"):
+            is_safe = abs(z.imag) < 1 or not z.real.contains(0)
+        elif name in ("asin", "acos", "atanh"):
+            is_safe = abs(z.real) < 1 or not z.imag.contains(0)
+        else:
+            is_safe = name in _MEROMORPHIC
+        return getattr(z, name)() if is_safe else flint.acb("nan")
+
+    def array(self, values: Iterable[Fraction | int]) -> Array:
+        return np.fromiter((self.ratio(v.numerator, v.denominator) for v in values), dtype=object)
+
+
+def integrate(integrand: Callable[[Arithmetic, Any], Any]) -> Any:
+    """A ball that holds the integral of a real function, or None if that takes too long.
+
+    Call it inside `balls`. It aims at two thirds of that precision.
+    """
+    calls = 0
+
+    def function(time: Any, analytic: bool) -> Any:
+        nonlocal calls
+        calls += 1
+        return flint.acb(integrand(_ComplexBalls(analytic), time))
+
+    tolerance = flint.arb(2) ** (-2 * flint.ctx.prec // 3)
+    value = flint.acb.integral(
+        function,
+        0,
+        1,
+        rel_tol=tolerance,
+        abs_tol=tolerance,
+        eval_limit=_MAX_EVALUATIONS,
+        depth_limit=1000,
+    )
+    return value.real if value.is_finite() and calls < _MAX_EVALUATIONS else None

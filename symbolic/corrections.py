@@ -1,0 +1,72 @@
+"""Midpoint's error for θ = K_1 h + K_2 h² + …, expanded in the step h.
+
+The correction to the noise schedule is Σ h^i P_i(t), with P_i = Σ_j K_ij t^j. It changes CondOT's
+variance v to v + Σ h^i u_i(t). The coefficient of h^(n+2) in the error is L·K_n plus terms in
+K_1 … K_(n−1), so setting it to 0 gives one K after another.
+"""
+
+from functools import cache
+
+import sympy as sp
+from sympy.polys.ring_series import rs_mul, rs_series_inversion
+from sympy.polys.rings import ring
+
+from condot.symbolic import defect, path
+from condot.symbolic.defect import Polynomial
+from condot.symbolic.integrals import along_condot
+from condot.symbolic.path import h, lam, t
+from condot.symbolic.step import Formula
+from condot.symbolic.tableau import MIDPOINT
+
+
+@cache
+def variance_terms(order: int) -> Formula:
+    """v, u_1 … u_order as polynomials in (t, w, P_1 … P_order)."""
+    terms = sp.symbols(f"P1:{order + 1}")
+    noise = path.corrected_noise(sp.Add(*(term * h**i for i, term in enumerate(terms, start=1))))
+    variance = sp.Poly(path.along(path.variance(), t, noise), h)
+    changes = (sp.factor(variance.nth(i)) for i in range(1, order + 1))
+    return Formula((t, path.w, *terms), (variance.nth(0), *changes))
+
+
+def jet_indices(order: int) -> list[tuple[int, int]]:
+    """The (i, k) for which the k-th derivative of u_i enters `residual_density`; u_0 is v."""
+    degree = sp.degree(along_condot(path.variance()).subs(lam, 1), t)
+    own = [(0, k) for k in range(1, degree + 1)]
+    return own + [(i, k) for i in range(1, order + 1) for k in range(order + 4 - i)]
+
+
+@cache
+def residual_density(order: int) -> Polynomial:
+    """The integrand of the error's coefficient of h^(order+2).
+
+    Its symbols Ui_k, in the order of `jet_indices`, are the k-th derivative of u_i over v.
+    """
+    indices = jet_indices(order)
+    algebra, step, *names = ring((h, *(sp.Symbol(f"U{i}_{k}") for i, k in indices)), sp.QQ)
+    jet = {(0, 0): algebra.one, **dict(zip(indices, names, strict=True))}
+
+    def derivative(k: int) -> Polynomial:
+        return sum((name * step**i for (i, j), name in jet.items() if j == k), algebra.zero)
+
+    inverse = rs_series_inversion(derivative(0), step, order + 1)
+    ratios = [rs_mul(derivative(k), inverse, step, order + 1) for k in range(1, order + 4)]
+    total = algebra.zero
+    for power, density in defect.error_density(MIDPOINT, order + 2).items():
+        for exponents, coefficient in defect.in_variance(density).items():
+            term = step**power * coefficient
+            for ratio, exponent in zip(ratios, exponents, strict=True):
+                for _ in range(exponent):
+                    term = rs_mul(term, ratio, step, order + 3)
+            total += term
+    return total.coeff_wrt(step, order + 2).drop(step)
+
+
+@cache
+def residual_numerators(order: int) -> Formula:
+    """N_1, N_2, … with `residual_density` = Σ N_m/v^m, from the derivatives of v and the u_i."""
+    density = residual_density(order)
+    parts: list[dict[tuple[int, ...], object]] = [{} for _ in range(max(map(sum, density)))]
+    for exponents, coefficient in density.items():
+        parts[sum(exponents) - 1][exponents] = coefficient
+    return Formula(density.ring.symbols, tuple(density.ring(part).as_expr() for part in parts))

@@ -1,0 +1,164 @@
+"""The local defect log g − ∫A dt of any explicit method, as a power series in the step h.
+
+The coefficients are polynomials in A0, A1, …: the field A and its time derivatives at the step's
+start. The work is done in sympy's sparse rings, where it is far faster than with `series`.
+"""
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from math import factorial
+from typing import Any, TypeAlias
+
+import sympy as sp
+from sympy.polys.constructor import construct_domain
+from sympy.polys.ring_series import rs_integrate, rs_log, rs_trunc
+from sympy.polys.rings import ring
+
+from condot.symbolic import path
+from condot.symbolic.tableau import Tableau
+
+Polynomial: TypeAlias = Any  # an element of one of sympy's sparse rings
+
+
+def field_symbols(count: int) -> tuple[sp.Symbol, ...]:
+    """A0, A1, …: A and its time derivatives."""
+    return tuple(sp.symbols(f"A:{count}"))
+
+
+def ratio_symbols(count: int) -> tuple[sp.Symbol, ...]:
+    """V1, V2, …: the ratios v′/v, v″/v, …"""
+    return tuple(sp.symbols(f"V1:{count + 1}"))
+
+
+def _field_series(algebra: Any, node: Any) -> Polynomial:
+    """Taylor's series of A(t + node·h)."""
+    h, *slopes = algebra.gens
+    terms = (slope * h**k * (node**k / factorial(k)) for k, slope in enumerate(slopes) if k)
+    return sum(terms, slopes[0])
+
+
+@lru_cache(maxsize=64)
+def factor_series(method: Tableau, order: int) -> Polynomial:
+    """The step factor g up to h^order, in the ring of h, A0, A1, …"""
+    entries = [sp.S(entry) for row in (*method.a, method.b) for entry in row]
+    domain = construct_domain(entries, field=True)[0]
+    algebra, h, *_ = ring((path.h, *field_symbols(order)), domain)
+
+    def number(entry: Any) -> Any:
+        return domain.from_sympy(sp.S(entry))
+
+    def rate(node: Any, state: Polynomial) -> Polynomial:
+        return rs_trunc(_field_series(algebra, number(node)) * state, h, order)
+
+    return method.step(rate, algebra.one, h, number)
+
+
+def exact_series(algebra: Any) -> Polynomial:
+    """∫A dt over the step, which is the logarithm of the exact flow's factor."""
+    return rs_integrate(_field_series(algebra, algebra.domain.one), algebra.gens[0])
+
+
+@lru_cache(maxsize=64)
+def defect_series(method: Tableau, order: int) -> Polynomial:
+    """log g − ∫A dt up to h^order, in the ring of `factor_series`."""
+    factor = factor_series(method, order)
+    return rs_log(factor, factor.ring.gens[0], order + 1) - exact_series(factor.ring)
+
+
+def by_power(series: Polynomial, order: int) -> dict[int, Polynomial]:
+    """The coefficients of h^1 … h^order. They stay in the series' ring."""
+    return {power: series.coeff_wrt(0, power) for power in range(1, order + 1)}
+
+
+def local_defect(method: Tableau, order: int) -> dict[int, sp.Expr]:
+    """Power of h ↦ its coefficient in log g − ∫A dt, for the powers 1 … order."""
+    return {n: term.as_expr() for n, term in by_power(defect_series(method, order), order).items()}
+
+
+def time_derivative(polynomial: Polynomial) -> Polynomial:
+    """d/dt in the ring of `factor_series`, whose last derivative of A must not occur."""
+    _, *slopes = polynomial.ring.gens
+    terms = (polynomial.diff(slopes[k]) * slopes[k + 1] for k in range(len(slopes) - 1))
+    return sum(terms, polynomial.ring.zero)
+
+
+@lru_cache(maxsize=64)
+def error_density(method: Tableau, order: int) -> dict[int, Polynomial]:
+    """F_1 … F_order, such that the log scale error on the uniform grid is Σ h^m ∫₀¹ F_m dt.
+
+    This is the Euler–Maclaurin formula: F integrates over each step to that step's defect.
+    """
+    series = defect_series(method, order + 1)
+    density = dict.fromkeys(range(order + 1), series.ring.zero)
+    for power, term in by_power(series, order + 1).items():
+        for k in range(order + 2 - power):
+            density[power - 1 + k] += term * series.ring(_summation_weight(k))
+            term = time_derivative(term)
+    return {power: density[power] for power in range(1, order + 1)}
+
+
+@cache
+def _summation_weight(k: int) -> sp.Rational:
+    """The coefficient of x^k in x/(e^x − 1)."""
+    return sp.bernoulli(k, 0) / factorial(k)
+
+
+def substitute(polynomial: Polynomial, values: Sequence[Any], algebra: Any) -> Polynomial:
+    """A coefficient of a series with `values`, which belong to `algebra`, for A0, A1, …"""
+    total = algebra.zero
+    for (_, *powers), coefficient in polynomial.items():
+        term = algebra.ground_new(coefficient)
+        for k, power in enumerate(powers):
+            if power:
+                term *= values[k] ** power
+        total += term
+    return total
+
+
+@cache
+def _fields_in_ratios(count: int, domain: Any) -> tuple[Polynomial, ...]:
+    """A0 … A(count−1) in V1 … V(count), from A = v′/(2v) and the quotient rule."""
+    algebra, *ratios = ring(ratio_symbols(count), domain)
+    rates = [ratios[k + 1] - ratios[0] * ratios[k] for k in range(count - 1)]
+    slopes = [ratios[0] / 2]
+    while len(slopes) < count:
+        terms = (slopes[-1].diff(ratios[k]) * rate for k, rate in enumerate(rates))
+        slopes.append(sum(terms, algebra.zero))
+    return tuple(slopes)
+
+
+def in_variance(polynomial: Polynomial) -> Polynomial:
+    """A coefficient of a series, rewritten in `ratio_symbols`."""
+    slopes = _fields_in_ratios(polynomial.ring.ngens - 1, polynomial.ring.domain)
+    return substitute(polynomial, slopes, slopes[0].ring)
+
+
+def variance_derivative(k: int) -> sp.Expr:
+    """The k-th derivative of v over v, in `field_symbols`, from v′ = 2Av. The paper needs k=3."""
+    algebra, _, slope, *_ = ring((path.h, *field_symbols(k)), sp.QQ)
+    ratio = algebra.one
+    for _ in range(k):
+        ratio = time_derivative(ratio) + 2 * slope * ratio
+    return ratio.as_expr()
+
+
+def under_condot(polynomial: Polynomial) -> Polynomial:
+    """A coefficient of a series where v‴ = 0, as for CondOT: then A0 and A1 fix the rest."""
+    algebra = polynomial.ring
+    values = list(algebra.gens[1:3])
+    if algebra.ngens > 3:
+        third = algebra(variance_derivative(3))
+        second = algebra.gens[3] - third / third.coeff(algebra.gens[3])
+        while len(values) < algebra.ngens - 1:
+            values.append(substitute(time_derivative(values[-1]), [*values[:2], second], algebra))
+    return substitute(polynomial, values, algebra)
+
+
+def leading_defect(method: Tableau, *, condot: bool = False) -> tuple[int, Polynomial]:
+    """The first power of h in the defect and its coefficient, in general or under CondOT."""
+    order = 2
+    while True:  # no polynomial g is the exponential, so this ends
+        term = defect_series(method, order).coeff_wrt(0, order)
+        if term := under_condot(term) if condot else term:
+            return order, term
+        order += 1

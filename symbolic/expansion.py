@@ -1,0 +1,96 @@
+"""CondOT's log scale error on the uniform grid, and its response to a change of schedule."""
+
+from functools import cache, lru_cache
+
+import sympy as sp
+
+from condot.symbolic import defect, path
+from condot.symbolic.defect import Polynomial
+from condot.symbolic.integrals import (
+    IN_Y,
+    along_condot,
+    condot_integral,
+    integral_in_y,
+    root,
+    substitution,
+    y,
+)
+from condot.symbolic.path import lam, t
+from condot.symbolic.tableau import MIDPOINT, Tableau
+
+
+def condot_fields(count: int) -> dict[sp.Symbol, sp.Expr]:
+    """A0, A1, … for CondOT, in t and λ."""
+    slope = along_condot(path.field())
+    return {name: slope.diff(t, k) for k, name in enumerate(defect.field_symbols(count))}
+
+
+@cache
+def condot_defect() -> sp.Expr:
+    """Midpoint's first defect under CondOT, the coefficient of h⁴, in A0 and A1."""
+    return defect.leading_defect(MIDPOINT, condot=True)[1].as_expr()
+
+
+@cache
+def condot_defect_factored() -> sp.Expr:
+    """`condot_defect` in t and λ, as a product whose sign can be read off."""
+    return sp.factor(condot_defect().xreplace(condot_fields(2)))
+
+
+@cache
+def _numerators() -> tuple[Polynomial, Polynomial]:
+    """A0 and A1 over the first and the second power of (dy/dt)/(1+y²): polynomials in y."""
+    time = substitution().time
+    unit = 1 / (time.diff(y) * (1 + y**2))
+    slope = sp.cancel(along_condot(path.field()).subs({t: time, lam: root**2}))
+    rate = slope.diff(y) / time.diff(y)
+    return IN_Y(sp.cancel(slope / unit)), IN_Y(sp.cancel(rate / unit**2))
+
+
+def integrate_under_condot(polynomial: Polynomial, weight: int) -> sp.Expr:
+    """∫₀¹ dt, in λ, of a polynomial in A0, A1, … whose terms all scale as A^weight does."""
+    numerator = defect.substitute(defect.under_condot(polynomial), _numerators(), IN_Y)
+    return integral_in_y(numerator, weight, substitution().time.diff(y) ** (1 - weight))
+
+
+@lru_cache(maxsize=256)
+def condot_coefficient(method: Tableau, power: int) -> sp.Expr:
+    """The coefficient of h^power in CondOT's log scale error on the uniform grid, in λ."""
+    return integrate_under_condot(defect.error_density(method, power)[power], power + 1)
+
+
+def condot_expansion(method: Tableau, order: int) -> dict[int, sp.Expr]:
+    """Power of h ↦ `condot_coefficient`, for the powers 1 … order."""
+    density = defect.error_density(method, order)
+    return {power: integrate_under_condot(term, power + 1) for power, term in density.items()}
+
+
+def bias() -> sp.Expr:
+    """The paper's d in λ: midpoint's log scale error under CondOT is d·h³ + …"""
+    return condot_coefficient(MIDPOINT, 3)
+
+
+@cache
+def _response_rule() -> tuple[sp.Expr, sp.Expr]:
+    """Midpoint's leading density is weight·v‴/v. That weight, and ∂v/∂correction at CondOT."""
+    density = defect.in_variance(defect.error_density(MIDPOINT, 2)[2]).as_expr()
+    correction = sp.Symbol("correction")
+    variance = path.along(path.variance(), t, path.corrected_noise(correction))
+    return density / defect.ratio_symbols(3)[2], variance.diff(correction).subs(correction, 0)
+
+
+def _response_numerator(j: int) -> sp.Expr:
+    weight, change = _response_rule()
+    # CondOT's v‴ is 0, so the denominator's change does not count.
+    return (sp.Poly(weight * change, t) * sp.Poly(t**j, t)).diff((t, 3)).as_expr()
+
+
+def response_integrand(j: int) -> sp.Expr:
+    """The integrand of L's column j, in t and λ."""
+    return _response_numerator(j) / along_condot(path.variance())
+
+
+@cache
+def response(j: int) -> sp.Expr:
+    """The paper's L_kj in closed form in λ = λ_k: the log scale error changes by h²·L_kj·θ_j."""
+    return condot_integral(_response_numerator(j), 1)
