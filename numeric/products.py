@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from condot.numeric import progress
-from condot.numeric.arithmetic import Arithmetic, Array
+from condot.numeric.arithmetic import FLOAT64, Arithmetic, Array
 from condot.numeric.grid import Grid
 from condot.numeric.kernels import kernel
 from condot.numeric.problem import Problem
@@ -18,7 +18,9 @@ from condot.numeric.schedule import Schedule
 from condot.symbolic import step
 from condot.symbolic.tableau import Tableau
 
-_BLOCK_ENTRIES = 2048  # memory stays flat in the number of steps, and within the cache
+# Blocks keep memory flat in the number of steps, and within the cache.
+_BLOCK_OBJECTS = 2048
+_BLOCK_FLOATS = 32768
 
 Jet = Sequence[Any]  # α, α′, β, β′ at one node of every step
 
@@ -86,7 +88,7 @@ def steps_of(
 
 def blocks(grid: Grid, method: Tableau, arithmetic: Arithmetic, rows: int) -> Iterator[Steps]:
     """All steps, in blocks that keep arrays with `rows` rows small."""
-    width = max(1, _BLOCK_ENTRIES // rows)
+    width = max(1, (_BLOCK_FLOATS if arithmetic is FLOAT64 else _BLOCK_OBJECTS) // rows)
     for start in range(0, grid.steps, width):
         stop = min(start + width, grid.steps)
         yield steps_of(grid, method, arithmetic, start, stop)

@@ -64,7 +64,7 @@ class PolynomialSchedule(Schedule):
     def polynomial(self) -> Any:
         """β as an exact polynomial of flint."""
         coefficients = [flint.fmpq(c.numerator, c.denominator) for c in self.theta]
-        return noise_polynomial(flint.fmpq_poly([0, *coefficients]))
+        return noise_polynomial(flint.fmpq_poly([0, 1]), flint.fmpq_poly([0, *coefficients]))
 
     @property
     def has_linear_signal(self) -> bool:
@@ -116,9 +116,9 @@ def _family() -> Formula:
     return Formula((path.t, correction), (path.corrected_noise(correction),))
 
 
-def noise_polynomial(correction: Any) -> Any:
-    """β for the correction Σ θ_j t^j, given as one of flint's polynomials."""
-    return kernel(_family())(None, type(correction)([0, 1]), correction)[0]
+def noise_polynomial(time: Any, correction: Any) -> Any:
+    """β from t and the correction Σ θ_j t^j, as polynomials of any one kind."""
+    return kernel(_family())(None, time, correction)[0]
 
 
 def _evaluate(polynomial: Any, arithmetic: Arithmetic, times: Array) -> Array:

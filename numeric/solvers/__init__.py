@@ -1,0 +1,1 @@
+"""Ways to find a schedule. Each returns a `Solution`."""
