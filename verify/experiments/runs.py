@@ -1,0 +1,156 @@
+"""The paper's experiments on its four targets."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import TypeVar
+
+import numpy as np
+
+from condot.numeric import corrections, progress
+from condot.numeric.arithmetic import balls
+from condot.numeric.error import distances, exact_error
+from condot.numeric.grid import Grid
+from condot.numeric.problem import Problem
+from condot.numeric.products import products
+from condot.numeric.schedule import CONDOT, ExpressionSchedule, PolynomialSchedule, Schedule
+from condot.numeric.solvers import paper
+from condot.numeric.target import Target
+from condot.symbolic.path import t
+from condot.verify.experiments import binary64
+from condot.verify.experiments.tangent import Tangent
+from condot.verify.statements import COMPARISON_SCHEDULES
+
+DIGITS = 90
+TARGETS = ("A", "B", "C", "D")
+BUDGETS = (64, 128, 256, 512, 1024)
+CURVE_BUDGETS = tuple(2**k for k in range(6, 17))
+SHAPE_BUDGET = 256
+EXAMPLE, EXAMPLE_BUDGETS = "D", (256, 512, 1024, 2048)
+FIXED = {name: ExpressionSchedule(t, noise) for name, noise, _ in COMPARISON_SCHEDULES}
+CURVES = (*FIXED, "CondOT", "K/S")
+_LOSS_DIGITS = 10
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Run:
+    """Where the paper's iteration ended. The errors are None after a nonpositive step factor.
+
+    `late_losses` is the least and the greatest J over the orbit's second half.
+    """
+
+    status: str
+    updates: int
+    schedule: PolynomialSchedule
+    loss: float | None = None
+    scale_error: float | None = None
+    late_losses: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Experiments:
+    """Runs by target and S, and J at `CURVE_BUDGETS` by target and schedule."""
+
+    precise: dict[tuple[str, int], Run]
+    binary64: dict[tuple[str, int], Run]
+    curves: dict[tuple[str, str], dict[int, float]]
+
+
+def run_experiments() -> Experiments:
+    cases = [(name, steps) for name in TARGETS for steps in BUDGETS]
+    more = [(EXAMPLE, steps) for steps in EXAMPLE_BUDGETS if steps not in BUDGETS]
+    curves = [(name, schedule) for name in TARGETS for schedule in CURVES]
+    return Experiments(
+        precise=_each("calibrating at 90 digits", cases + more, lambda case: precise_run(*case)),
+        binary64=_each("calibrating in binary64", cases, lambda case: binary64_run(*case)),
+        curves=_each("convergence curves", curves, lambda curve: loss_curve(*curve)),
+    )
+
+
+def precise_run(name: str, steps: int) -> Run:
+    """The paper's iteration at 90 digits."""
+    problem = _problem(name, steps)
+    working = paper.working_digits(problem, DIGITS)
+    with balls(working) as arithmetic:
+        measure = Tangent(paper.log_errors(problem, arithmetic, working))
+        tolerance = arithmetic.ratio(1, 10 ** (DIGITS - 4))
+        orbit = list(paper.prepare(problem, arithmetic, working).orbit(measure, tolerance))
+    return _summarise(problem, orbit, working)
+
+
+def binary64_run(name: str, steps: int) -> Run:
+    """The paper's iteration in double precision."""
+    problem = _problem(name, steps)
+    return _summarise(problem, binary64.orbit(problem), DIGITS)
+
+
+def loss_curve(
+    name: str, schedule: str, budgets: Iterable[int] = CURVE_BUDGETS
+) -> dict[int, float]:
+    """J at each budget, for one of `CURVES`."""
+    return {steps: _loss(_problem(name, steps), schedule) for steps in budgets}
+
+
+def decay_exponent(curve: dict[int, float]) -> float:
+    """The power of 1/S by which J falls over the curve's last doubling."""
+    *_, coarse, fine = curve.values()
+    return math.log2(coarse / fine)
+
+
+def _problem(name: str, steps: int) -> Problem:
+    return Problem(_target(name), Grid(steps))
+
+
+@cache
+def _target(name: str) -> Target:
+    return Target.paper(name).in_decimals(DIGITS + 40)
+
+
+def _loss(problem: Problem, name: str) -> float:
+    if name in FIXED:
+        # Their errors stay above 1e-12, so a careful sum in doubles has more digits than we print.
+        errors = binary64.LogErrors(problem)
+        logs = errors(FIXED[name])
+        if logs is not None:
+            return float((errors.variances * np.expm1(logs) ** 2) @ problem.target.multiplicities)
+        schedule: Schedule = FIXED[name]
+    elif name == "CondOT":
+        schedule = CONDOT
+    else:
+        schedule = corrections.corrected_schedule(
+            problem.target.variances, problem.grid.steps, 1, 30
+        )
+    short = Problem(problem.target.in_decimals(30), problem.grid)
+    return float(exact_error(short, schedule, _LOSS_DIGITS).w2_squared)
+
+
+def _summarise(problem: Problem, orbit: list[paper.Iterate], digits: int) -> Run:
+    """The last iterate's errors come from exact products, however the orbit was computed."""
+    last = orbit[-1]
+    status, schedule = last.failure or "converged", last.schedule(digits)
+    if last.scale_errors is None:
+        return Run(status, last.updates, schedule)
+    with balls(digits + 10) as arithmetic:
+        found = distances(problem, products(problem, schedule, arithmetic), arithmetic)
+        gaps = found.relative * arithmetic.apply("sqrt", arithmetic.array(problem.target.variances))
+    late = [
+        float(np.array(step.scale_errors, dtype=float) ** 2 @ problem.target.multiplicities)
+        for step in orbit[len(orbit) // 2 :]
+    ]
+    largest = max(abs(float(gap)) for gap in gaps)
+    return Run(
+        status, last.updates, schedule, float(found.w2_squared), largest, (min(late), max(late))
+    )
+
+
+def _each(task: str, keys: list[Key], work: Callable[[Key], Value]) -> dict[Key, Value]:
+    results: dict[Key, Value] = {}
+    for key in keys:
+        progress.report(task, len(results), len(keys))
+        with progress.listening(None):
+            results[key] = work(key)
+    return results

@@ -1,0 +1,100 @@
+"""At which budgets an expansion can be judged, and the exact errors there."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import lru_cache
+
+import flint
+import numpy as np
+import sympy as sp
+
+from condot.numeric.arithmetic import FLOAT64, Mpmath, balls, to_fraction
+from condot.numeric.error import SamplingError, exact_error
+from condot.numeric.grid import Grid
+from condot.numeric.kernels import kernel
+from condot.numeric.problem import Problem
+from condot.numeric.products import steps_of
+from condot.numeric.schedule import PolynomialSchedule, Schedule
+from condot.numeric.target import Target
+from condot.symbolic.path import t
+from condot.symbolic.step import Formula
+from condot.symbolic.tableau import MIDPOINT
+from condot.verify.subject import refined
+
+MAX_VISITED_STEPS = 2**14
+_LEAP = 2**16
+_RESOLUTION = 1 / 8  # the most that one step may change the scale or the schedule
+_CELLS = 512
+_MAX_OPERATIONS = 2000
+
+
+def free_budgets(variances: Sequence[Fraction], scale: Fraction = Fraction(1)) -> list[int]:
+    """Where the cost is flat in S: far past both `scale` and the fastest turn of the flow."""
+    turn = max(math.isqrt(math.ceil(max(w, 1 / w))) for w in variances)
+    first = _LEAP << math.ceil(max(turn, scale)).bit_length()
+    return [first * _LEAP**k for k in range(4)]
+
+
+def budgets(variances: Sequence[Fraction], schedule: Schedule, grid: Grid) -> list[int]:
+    """For a fixed schedule on refinements of `grid`; none if the regime is out of reach."""
+    if grid.is_uniform and isinstance(schedule, PolynomialSchedule):
+        return free_budgets(variances)
+    steps = grid.steps if grid.listed else 1
+    candidates = [steps << k for k in range(15) if 32 <= steps << k <= MAX_VISITED_STEPS // 4]
+    for position, steps in enumerate(candidates):
+        if _is_resolved(variances, schedule, refined(grid, steps)):
+            return candidates[position:]
+    return []
+
+
+def _is_resolved(variances: Sequence[Fraction], schedule: Schedule, grid: Grid) -> bool:
+    steps = steps_of(grid, MIDPOINT, FLOAT64)
+    with np.errstate(all="ignore"):
+        jets = [schedule.values(times) for times in steps.times]
+        change = np.abs(steps.factors(jets, FLOAT64.array(variances)) - 1).max()
+    return bool(change < _RESOLUTION and steps.sizes.max() * roughness(schedule) < _RESOLUTION)
+
+
+@lru_cache(maxsize=8)
+def roughness(schedule: Schedule) -> float:
+    """A rate that bounds β²'s first four derivatives on all of [0, 1], or else infinity.
+
+    Enclosures on cells see a narrow feature that every grid of ours might step over.
+    """
+    derivatives = [schedule.expressions()[1] ** 2]
+    if isinstance(schedule, PolynomialSchedule):
+        return len(schedule.theta) + 1  # a polynomial has no narrow features
+    for _ in range(4):
+        if sp.count_ops(derivatives[-1]) > _MAX_OPERATIONS:
+            return math.inf
+        derivatives.append(derivatives[-1].diff(t))
+    if any(part.has(sp.Abs, sp.sign, sp.DiracDelta) for part in derivatives):
+        return math.inf
+    shared, results = sp.cse(derivatives[1:])
+    with balls(20) as arithmetic:
+        cells = np.array([flint.arb(2 * n + 1, 1) / (2 * _CELLS) for n in range(_CELLS)])
+        bounds = kernel(Formula((t,), tuple(results), tuple(shared)))(arithmetic, cells)
+        sizes = np.array([[float(x.abs_upper()) for x in row + 0 * cells] for row in bounds])
+    rates = sizes.max(axis=1) ** (1 / np.arange(1, 5))
+    return float(rates.max()) if np.isfinite(rates).all() else math.inf
+
+
+def direction(variance: Fraction, grid: Grid) -> Problem:
+    """One eigendirection by itself, so that its error has digits of its own."""
+    return Problem(Target.from_variances([variance]), grid)
+
+
+def error_of(variance: Fraction, schedule: Schedule, grid: Grid, digits: int) -> SamplingError:
+    return exact_error(direction(variance, grid), schedule, digits)
+
+
+def log_error(error: SamplingError, digits: int) -> Fraction:
+    """The paper's e, of a single direction."""
+    context = Mpmath(digits).context
+    return to_fraction(context.log1p(context.mpf(error.relative_scale_errors[0])))
+
+
+def digits_for(steps: int, power: int) -> int:
+    """Enough to see 30 digits of an error of size S^−power."""
+    return 30 + math.ceil(power * math.log10(steps))

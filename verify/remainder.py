@@ -1,0 +1,110 @@
+"""Test a claim measured = predicted + O(S^−(power+1)): its coefficient and its remainder's order.
+
+A wrong coefficient leaves a remainder of order `power`, so the order is read off the remainder
+itself, at three budgets S, 2S and 4S. The budgets rise until the answer is clear.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache
+from itertools import pairwise
+from typing import TypeAlias
+
+from condot.verify.findings import NUMERICAL, Finding, Status, figure, skipped
+
+DIGITS = 30  # of every measured and predicted value
+_NOISE = Fraction(1, 10 ** (DIGITS - 5))
+_GAP = Fraction(1, 100)  # until then, a true remainder could hide a wrong coefficient
+_ORDER_SLACK = 0.15
+
+Pair: TypeAlias = tuple[Fraction, Fraction]
+
+
+@dataclass(frozen=True)
+class Series:
+    """`pair`(S) is the measured and the predicted value, or None if there is no prediction.
+
+    `budgets` are the values of S to start from, rising, and all past the scale of the problem.
+    """
+
+    label: str
+    budgets: Sequence[int]
+    pair: Callable[[int], Pair | None]
+
+
+@dataclass(frozen=True)
+class _Reading:
+    label: str
+    steps: int
+    measured: Fraction
+    predicted: Fraction
+    gains: tuple[float, ...]  # by how many powers the remainder outruns the leading term
+
+    @property
+    def gap(self) -> Fraction:
+        return abs(self.measured / self.predicted - 1) if self.predicted else Fraction(0)
+
+    @property
+    def confirms(self) -> bool:
+        return self.gap < _GAP and all(gain > 1 - _ORDER_SLACK for gain in self.gains)
+
+    @property
+    def refutes(self) -> bool:
+        """Whether the remainder has settled at too low an order."""
+        gains = self.gains
+        return bool(gains) and max(gains) < 0.5 and max(gains) - min(gains) < _ORDER_SLACK
+
+
+def expansion(quantity: str, power: int, series: Iterable[Series]) -> list[Finding]:
+    """The worst of the series as one finding, and those that were out of reach as another.
+
+    Values are shown times S^power, which makes them coefficients.
+    """
+    outcomes = [(one.label, *_judge(one, power)) for one in series]
+    judged = [(status, reading) for _, status, reading in outcomes if reading is not None]
+    findings = []
+    if judged:
+        status, worst = max(judged, key=lambda item: (item[0] == "failed", item[1].gap))
+        remark = f"{worst.label}, S = {_budget(worst.steps)}"
+        remark += f"; the worst of {len(judged)}" if len(judged) > 1 else ""
+        values = figure(worst.predicted), figure(worst.measured)
+        finding = Finding(NUMERICAL, quantity, status, *values, remark, power + 1)
+        order = f"{power + worst.gains[-1]:.2f}" if worst.gains else None
+        findings.append(replace(finding, measured_order=order))
+    if missed := [label for label, _, reading in outcomes if reading is None]:
+        reason = f"the asymptotic regime is out of reach for {'; '.join(missed)}"
+        findings.append(skipped(quantity, reason))
+    return findings
+
+
+def _judge(series: Series, power: int) -> tuple[Status, _Reading | None]:
+    pair = cache(series.pair)
+    readings = []
+    for start in series.budgets:
+        budgets = (start, 2 * start, 4 * start)
+        scaled = []
+        for steps in budgets:
+            if (values := pair(steps)) is None:
+                return "skipped", None
+            scaled.append([value * steps**power for value in values])
+        remainders = [abs(measured - predicted) for measured, predicted in scaled]
+        measured, predicted = scaled[-1]
+        visible = min(remainders) > _NOISE * abs(predicted)
+        gains = tuple(_log2(a / b) for a, b in pairwise(remainders)) if visible else ()
+        readings.append(_Reading(series.label, budgets[-1], measured, predicted, gains))
+        if readings[-1].confirms:
+            return "passed", readings[-1]
+    if len(readings) > 1 and all(reading.refutes for reading in readings[-2:]):
+        return "failed", readings[-1]
+    return "skipped", None
+
+
+def _log2(value: Fraction) -> float:
+    return math.log2(value.numerator) - math.log2(value.denominator)
+
+
+def _budget(steps: int) -> str:
+    is_power = steps.bit_count() == 1
+    return f"2^{steps.bit_length() - 1}" if steps > 10**5 and is_power else str(steps)

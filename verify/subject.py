@@ -1,0 +1,97 @@
+"""What the theorems are checked on: the part of a user's problem that meets their hypotheses."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+
+from condot.numeric.expressions import as_schedule
+from condot.numeric.grid import Grid
+from condot.numeric.schedule import PolynomialSchedule, Schedule
+from condot.numeric.target import Target
+from condot.verify.findings import figure
+
+MAX_VARIANCES = 6
+MAX_DENSE_STEPS = 64
+_DIGITS = 40
+_UNEVEN_SHIFT = Fraction(3)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A few positive variances with their multiplicities, a schedule, and a short grid.
+
+    `noise` is the schedule's β with α = t, as every statement after the first theorem assumes.
+    """
+
+    variances: tuple[Fraction, ...]
+    multiplicities: tuple[int, ...]
+    schedule: Schedule
+    noise: Schedule
+    grid: Grid
+    notes: tuple[str, ...]
+
+    @property
+    def uneven_grid(self) -> Grid:
+        """The grid, unless it is uniform: statements about any grid deserve another."""
+        return Grid(self.grid.steps, _UNEVEN_SHIFT) if self.grid.is_uniform else self.grid
+
+    @property
+    def generic_noise(self) -> Schedule:
+        """`noise`, unless it is CondOT's, whose generic error term is 0."""
+        is_condot = isinstance(self.noise, PolynomialSchedule) and not any(self.noise.theta)
+        return as_schedule("1-t^2") if is_condot else self.noise
+
+    @property
+    def extreme_digits(self) -> int:
+        """How many powers of ten the variances lie from 1."""
+        return math.ceil(max(abs(math.log10(variance)) for variance in self.variances))
+
+
+def subject_of(target: Target, schedule: Schedule, grid: Grid) -> Subject:
+    notes = []
+    indices = [i for i, variance in enumerate(target.variances) if variance > 0]
+    if len(indices) < len(target.variances):
+        notes.append("the paper assumes positive variances, so null directions are left out.")
+    count = len(indices)
+    indices = [indices[i] for i in _spread(count, MAX_VARIANCES)]
+    chosen = Target.from_variances([target.variances[i] for i in indices]).in_decimals(_DIGITS)
+    if count > MAX_VARIANCES:
+        notes.append(
+            f"of the {count:,} distinct variances, {MAX_VARIANCES} were checked, evenly spread by "
+            f"rank: {', '.join(figure(variance, 3) for variance in chosen.variances)}."
+        )
+    noise = schedule
+    if not schedule.has_linear_signal:
+        noise = as_schedule(schedule.expressions()[1])
+        notes.append(
+            "only output-law and mean-exactness use the given α; the other statements assume α = t."
+        )
+    if grid.steps > MAX_DENSE_STEPS:
+        notes.append(f"the grid of {grid.steps:,} steps was thinned to {MAX_DENSE_STEPS}.")
+        times = tuple(map(grid.time, _spread(grid.steps + 1, MAX_DENSE_STEPS + 1)))
+        grid = Grid(MAX_DENSE_STEPS, grid.shift, times if grid.listed else ())
+    multiplicities = tuple(target.multiplicities[i] for i in indices)
+    return Subject(chosen.variances, multiplicities, schedule, noise, grid, tuple(notes))
+
+
+def refined(grid: Grid, steps: int) -> Grid:
+    """The same kind of grid with `steps` steps. Listed steps are split into equal parts."""
+    if not grid.listed:
+        return Grid(steps, grid.shift)
+    parts = steps // grid.steps
+    inner = (a + (b - a) * k / parts for a, b in pairwise(grid.listed) for k in range(parts))
+    return Grid(steps, listed=(*inner, Fraction(1)))
+
+
+def grid_name(grid: Grid) -> str:
+    return "the listed grid" if grid.listed else f"the {grid.to_json()} grid"
+
+
+def variance_name(variance: Fraction) -> str:
+    return f"variance {figure(variance, 4)}"
+
+
+def _spread(count: int, most: int) -> list[int]:
+    """At most `most` indices below `count`, with the first and the last."""
+    return sorted({k * (count - 1) // (most - 1) for k in range(most)})

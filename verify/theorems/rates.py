@@ -1,0 +1,160 @@
+"""How the error of a fixed schedule falls as the grid is refined: in general, and for CondOT."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cache, partial
+
+import sympy as sp
+
+from condot.numeric import asymptotics, corrections
+from condot.numeric.arithmetic import Mpmath, to_fraction
+from condot.numeric.grid import Grid
+from condot.numeric.kernels import kernel
+from condot.numeric.products import steps_of
+from condot.numeric.schedule import CONDOT, Schedule
+from condot.symbolic import defect, path
+from condot.symbolic import expansion as derived
+from condot.symbolic.path import lam, t
+from condot.symbolic.step import Formula
+from condot.symbolic.tableau import MIDPOINT
+from condot.verify import regime, statements
+from condot.verify.findings import Finding, evidence, identity, skipped
+from condot.verify.remainder import DIGITS, Pair, Series, expansion
+from condot.verify.subject import Subject, grid_name, refined, variance_name
+
+_TIMES = (Fraction(1, 7), Fraction(5, 7))
+_ROUGH = "the statement needs four bounded derivatives of β² on [0, 1], and they were not found"
+
+
+def local_defect(subject: Subject) -> Iterator[Finding]:
+    slopes = defect.field_symbols(3)
+    terms = defect.local_defect(MIDPOINT, 3)
+    printed = [0, 0, statements.cubic_defect(*slopes)]
+    yield identity("the defect's coefficients of h, h² and h³", printed, list(terms.values()))
+    spread = sp.Function("v")(t)
+    jet = {name: (spread.diff(t) / (2 * spread)).diff(t, k) for k, name in enumerate(slopes)}
+    in_variance = sp.cancel(terms[3].xreplace(jet))
+    yield identity("the last in v", statements.cubic_defect_from_variance(spread), in_variance)
+
+    quantity = f"one step's log error over h³, for {_name(subject, subject.generic_noise)}"
+    if math.isinf(regime.roughness(subject.generic_noise)):
+        yield skipped(quantity, _ROUGH)
+    else:
+        yield from _one_step(quantity, subject, subject.generic_noise, 3)
+
+
+def generic_error(subject: Subject) -> Iterator[Finding]:
+    _, noises, printed = zip(*statements.COMPARISON_SCHEDULES, strict=True)
+    third = [path.along(path.variance(), t, noise).diff(t, 3) for noise in noises]
+    yield identity("v‴ of the four comparison schedules", list(printed), third)
+    schedule = subject.generic_noise
+    if math.isinf(regime.roughness(schedule)):
+        yield skipped("the errors of the given β", _ROUGH)
+        return
+    for grid in (Grid(1), subject.uneven_grid):
+        yield from _all_steps(subject, schedule, grid, 2)
+
+
+def superconvergence(subject: Subject) -> Iterator[Finding]:
+    series = defect.by_power(defect.defect_series(MIDPOINT, 4), 4)
+    terms = [defect.under_condot(term).as_expr() for term in series.values()]
+    printed = [0, 0, 0, statements.quartic_defect(*defect.field_symbols(2))]
+    yield identity("CondOT's defect: the coefficients of h … h⁴", printed, terms)
+    slope, spread = sp.symbols("A v")
+    square = -(slope**2) / (8 * lam * spread**2)
+    values = {slope: statements.field(t, 1 - t), spread: statements.variance(t, 1 - t)}
+    gap = sp.cancel(derived.condot_defect_factored() - square.subs(values))
+    yield identity("the last, less −A²/(8λv²), which is never positive", 0, gap)
+    yield from _one_step("one step's log error over h⁴", subject, CONDOT, 4)
+    yield from _all_steps(subject, CONDOT, subject.uneven_grid, 3)
+
+
+def condot_bias(subject: Subject) -> Iterator[Finding]:
+    yield identity("d", statements.condot_bias(), derived.bias())
+    largest = max(corrections.condot_bias(subject.variances, DIGITS))
+    yield evidence("the largest d", largest < 0, "below 0", largest)
+    yield from _all_steps(subject, CONDOT, Grid(1), 3)
+
+
+def _all_steps(subject: Subject, schedule: Schedule, grid: Grid, power: int) -> Iterator[Finding]:
+    """The engine's leading terms against exact products, on finer and finer grids."""
+    finer = cache(partial(refined, grid))
+
+    @cache
+    def leading(variance: Fraction, steps: int) -> asymptotics.Prediction | None:
+        return asymptotics.predict(regime.direction(variance, finer(steps)), schedule, DIGITS)
+
+    @cache
+    def pairs(variance: Fraction, steps: int) -> tuple[Pair, Pair] | None:
+        """Of e and of J. On the uniform grid one coefficient serves every S."""
+        if (term := leading(variance, 1 if grid.is_uniform else steps)) is None:
+            return None
+        shrink = steps**term.order if grid.is_uniform else 1
+        digits = regime.digits_for(steps, power)
+        error = regime.error_of(variance, schedule, finer(steps), digits)
+        return (
+            (regime.log_error(error, digits), to_fraction(term.log_scale_errors[0]) / shrink),
+            (to_fraction(error.w2_squared), to_fraction(term.w2_squared) / shrink**2),
+        )
+
+    def logs(variance: Fraction, steps: int) -> Pair | None:
+        return None if (found := pairs(variance, steps)) is None else found[0]
+
+    budgets = {w: regime.budgets([w], schedule, grid) for w in subject.variances}
+    weights = dict(zip(subject.variances, subject.multiplicities, strict=True))
+    reached = [w for w in subject.variances if budgets[w]]
+
+    def loss(steps: int) -> Pair | None:
+        measured = predicted = Fraction(0)
+        for variance in reached:
+            if (found := pairs(variance, steps)) is None:
+                return None
+            measured += weights[variance] * found[1][0]
+            predicted += weights[variance] * found[1][1]
+        return measured, predicted
+
+    where = f"for {_name(subject, schedule)} on {grid_name(grid)}"
+    series = [Series(variance_name(w), budgets[w], partial(logs, w)) for w in subject.variances]
+    yield from expansion(f"S^{power}·e {where}", power, series)
+    if reached:
+        label = f"{len(reached)} of the {len(weights)} variances"
+        total = Series(label, max((budgets[w] for w in reached), key=min), loss)
+        yield from expansion(f"S^{2 * power}·J {where}", 2 * power, [total])
+
+
+def _one_step(quantity: str, subject: Subject, schedule: Schedule, power: int) -> list[Finding]:
+    """A single step of size 1/S costs the same at any S."""
+    term = defect.defect_series(MIDPOINT, power).coeff_wrt(0, power)
+    ratios = defect.in_variance(defect.under_condot(term) if schedule is CONDOT else term)
+    leading = kernel(Formula(ratios.ring.symbols, (ratios.as_expr(),)))
+    spread = path.along(path.variance(), *schedule.expressions())
+    shared, jet = sp.cse([spread.diff(t, k) for k in range(power + 1)])
+    variance_jet = kernel(Formula((t, path.w), tuple(jet), tuple(shared)))
+
+    def pair(variance: Fraction, time: Fraction, steps: int) -> Pair:
+        arithmetic = Mpmath(regime.digits_for(steps, power + 1) + 60 + 2 * subject.extreme_digits)
+        times = (time, time + Fraction(1, steps))
+        step = steps_of(
+            Grid(3, listed=(Fraction(0), *times, Fraction(1))), MIDPOINT, arithmetic, 1, 2
+        )
+        w = arithmetic.array([variance])
+        factor = step.factors([schedule.jet(arithmetic, node) for node in step.times], w)[0, 0]
+        start, end = (variance_jet(arithmetic, x, w[0]) for x in arithmetic.array(times))
+        measured = arithmetic.context.log(factor**2 * start[0] / end[0]) / 2
+        (predicted,) = leading(arithmetic, *(rate / start[0] for rate in start[1:]))
+        return to_fraction(measured), to_fraction(predicted) / steps**power
+
+    budgets = regime.free_budgets(subject.variances, Fraction(regime.roughness(schedule)))
+    series = (
+        Series(f"{variance_name(w)}, t = {time}, h = 1/S", budgets, partial(pair, w, time))
+        for w in subject.variances
+        for time in _TIMES
+    )
+    return expansion(quantity, power, series)
+
+
+def _name(subject: Subject, schedule: Schedule) -> str:
+    if schedule is CONDOT:
+        return "CondOT"
+    return "the given β" if schedule is subject.noise else "β = 1−t²"
