@@ -1,6 +1,5 @@
 """Gaussian targets, reduced to what the sampler's error depends on: the spectrum."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -10,9 +9,13 @@ from typing import Any
 import numpy as np
 
 from condot.numeric.arithmetic import Array, Mpmath, to_fraction
+from condot.numeric.spectra.entries import brief, distinct_values, exact_vector
+from condot.numeric.spectra.matrices import covariance_spectrum, precision_spectrum, reciprocals
+from condot.numeric.spectra.samples import sample_spectrum
+from condot.numeric.spectra.spectrum import Spectrum
 from condot.symbolic.errors import InputError, excerpt
-from condot.symbolic.exact import decimal_text, exact_number, rounded
-from condot.symbolic.limits import MAX_DIGITS, MAX_VARIANCES, VARIANCE_EXPONENT
+from condot.symbolic.exact import decimal_text, rounded
+from condot.symbolic.limits import MAX_DIGITS, VARIANCE_EXPONENT
 
 # The paper's targets: the condition number, and the number of geometrically spaced variances.
 _PAPER_TARGETS = {"A": (4, 2), "B": (4, 6), "C": (10**4, 2), "D": (10**4, 6)}
@@ -29,6 +32,9 @@ class Target:
     reciprocals. Eigendirection i has the variance `variances[directions[i]]`, and is column i of
     `basis`, or coordinate axis i if there is no basis. `mean` is None for a centred target. If
     the data was standardised, data = shift + scale · x.
+
+    A few samples of over 4096 coordinates have too many null directions to store. There `basis`
+    holds only the last directions, those of positive variance; `apply` works either way.
     """
 
     variances: tuple[Fraction, ...]
@@ -44,36 +50,38 @@ class Target:
     @classmethod
     def from_variances(cls, variances: Iterable[Any], mean: Any = None) -> "Target":
         """A diagonal covariance. Values are taken exactly, however close two of them are."""
-        values = _exact_vector(variances, "variance")
-        counts = Counter(values)
-        distinct = sorted(counts)
+        distinct, directions = distinct_values(variances, "variance")
         _check_range(distinct[0], distinct[-1], distinct[len(distinct) > 1 and not distinct[0]])
-        index = {value: i for i, value in enumerate(distinct)}
         return cls(
             variances=tuple(distinct),
-            multiplicities=tuple(counts[value] for value in distinct),
-            directions=np.array([index[value] for value in values]),
-            source=f"dimension {len(values)}",
+            multiplicities=tuple(np.bincount(directions).tolist()),
+            directions=directions,
+            source=f"dimension {len(directions)}",
         ).with_mean(mean)
 
     @classmethod
     def from_precisions(cls, precisions: Iterable[Any], mean: Any = None) -> "Target":
         """A diagonal covariance from the paper's λ = 1/variance."""
-        values = _exact_vector(precisions, "precision")
-        if min(values) <= 0:
-            raise InputError(
-                f"a precision is {decimal_text(min(values), 6)}, but precisions must be positive. "
-                "Correct it."
-            )
-        return cls.from_variances([1 / value for value in values], mean)
+        return cls.from_variances(reciprocals(precisions), mean)
 
     @classmethod
-    def from_covariance(cls, covariance: Any, mean: Any = None) -> "Target":
-        """A covariance matrix, diagonalised in float64."""
-        variances, basis = np.linalg.eigh(np.asarray(covariance, dtype=float))
-        size = len(variances)
-        target = cls.from_variances(variances, mean)
-        return replace(target, basis=basis, source=f"{size}×{size} covariance")
+    def from_covariance(
+        cls, covariance: Any, mean: Any = None, *, standardize: bool = False
+    ) -> "Target":
+        """A covariance matrix. A diagonal one is taken exactly, any other in float64."""
+        return target_of(covariance_spectrum(covariance, standardize), mean)
+
+    @classmethod
+    def from_precision_matrix(
+        cls, precision: Any, mean: Any = None, *, standardize: bool = False
+    ) -> "Target":
+        """The inverse of a covariance matrix."""
+        return target_of(precision_spectrum(precision, standardize), mean)
+
+    @classmethod
+    def from_samples(cls, samples: Any, *, standardize: bool = False) -> "Target":
+        """The mean and covariance (divisor N − 1) of N samples, which lie along the first axis."""
+        return target_of(*sample_spectrum(samples, standardize))
 
     @classmethod
     def paper(cls, name: str) -> "Target":
@@ -91,7 +99,7 @@ class Target:
         """The same covariance about another mean."""
         if mean is None:
             return replace(self, mean=None)
-        values = _exact_vector(mean, "mean")
+        values = exact_vector(mean, "mean")
         if len(values) != self.dimension:
             raise InputError(
                 f"the mean has {len(values)} entries but the target has dimension "
@@ -104,11 +112,26 @@ class Target:
         weights = [Fraction(0)] * len(self.variances)
         if self.mean is not None:
             parts: Iterable[Fraction] = self.mean
+            directions = self.directions
             if self.basis is not None:
-                parts = map(Fraction, self.basis.T @ np.array(self.mean, dtype=float))
-            for index, part in zip(self.directions, parts, strict=True):
+                mean = np.array(self.mean, dtype=float)
+                along = self.basis.T @ mean
+                parts, directions = map(Fraction, along), directions[-len(along) :]
+                if len(along) < self.dimension:
+                    weights[0] = Fraction(np.sum((mean - self.basis @ along) ** 2))
+            for index, part in zip(directions, parts, strict=True):
                 weights[index] += part * part
         return weights
+
+    def apply(self, factors: Iterable[Any], vectors: Array) -> Array:
+        """Stretch a vector, or each row, by one factor for each distinct variance, in float64."""
+        stretch = np.array(list(factors), dtype=float)[self.directions]
+        if self.basis is None:
+            return np.asarray(stretch * vectors)
+        stored = self.basis.shape[1]
+        rest = stretch[0] if stored < self.dimension else 0.0
+        along = (vectors @ self.basis) * (stretch[-stored:] - rest)
+        return np.asarray(along @ self.basis.T + rest * vectors)
 
     def in_decimals(self, digits: int) -> "Target":
         """With variances that a file can hold exactly: `digits` long, or enough to stay apart."""
@@ -120,7 +143,7 @@ class Target:
 
     def describe(self) -> str:
         """One line, such as "95×95 covariance, variances 2.1e-6 to 4.0"."""
-        low, high = (_two_digits(self.variances[i]) for i in (0, -1))
+        low, high = (brief(self.variances[i]) for i in (0, -1))
         spread = f"variances {low} to {high}" if len(self.variances) > 1 else f"variance {low}"
         return f"{self.source}, {spread}"
 
@@ -128,21 +151,19 @@ class Target:
         return f"<Target: {self.describe()}>"
 
 
-def _two_digits(value: Fraction) -> str:
-    if value == 0:
-        return "0"
-    if 0.01 <= value < 9.95:
-        return f"{float(value):#.2g}"
-    mantissa, exponent = f"{float(value):.1e}".split("e")
-    return f"{float(value):.0f}" if 1 < value < 1000 else f"{mantissa}e{int(exponent)}"
-
-
-def _exact_vector(values: Any, name: str) -> list[Fraction]:
-    if isinstance(values, str):
-        values = values.split(",")
-    if not isinstance(values, Iterable) or not 0 < len(values := list(values)) <= MAX_VARIANCES:
-        raise InputError(f"give the {name} as a list of 1 to {MAX_VARIANCES:,} numbers.")
-    return [exact_number(value, f"{name} {i + 1}") for i, value in enumerate(values)]
+def target_of(spectrum: Spectrum, mean: Any = None) -> Target:
+    """Standardised data is centred: its mean becomes the shift."""
+    target = replace(
+        Target.from_variances(spectrum.variances, mean),
+        basis=spectrum.basis,
+        source=spectrum.source,
+        notes=spectrum.notes,
+    )
+    if spectrum.scale is None:
+        return target
+    shift = np.array(target.mean or np.zeros(target.dimension), dtype=float)
+    source = f"{target.source}, standardised"
+    return replace(target, mean=None, shift=shift, scale=spectrum.scale, source=source)
 
 
 def _check_range(least: Fraction, greatest: Fraction, least_positive: Fraction) -> None:

@@ -1,0 +1,1 @@
+"""From matrices, lists and samples to the spectrum that a target holds."""
