@@ -11,6 +11,7 @@ from typing import Any
 import flint
 import sympy as sp
 
+from condot.numeric import inert
 from condot.numeric.arithmetic import balls
 from condot.symbolic.errors import InputError, excerpt
 from condot.symbolic.limits import MAX_DIGITS
@@ -20,18 +21,11 @@ MAX_MAGNITUDE = 10**100  # of every part, at every time
 MAX_GROWTH = 10**4  # of the argument of exp, sinh and cosh
 MAX_WORK = 300_000  # operations on balls
 
-_DIGITS = 120
+_DIGITS = 60
 _END_DIGITS = 2 * MAX_DIGITS + 100  # a miss below this changes no digit of any result
 _MAX_ORDER = 3  # of a zero under a root
-_FINEST = 64  # halvings of [0, 1]
-_SMOOTH_EVERYWHERE = (sp.sin, sp.cos, sp.tanh, sp.atan, sp.asinh)
-
-
-class log(sp.Function):  # type: ignore[misc]
-    """The natural logarithm, but one that sympy does not turn from exp(p·log c) into c^p."""
-
-    def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return 1 / self.args[0]
+_FINEST = 128  # halvings of [0, 1]
+_SMOOTH_EVERYWHERE = (sp.sin, sp.cos, inert.tanh, sp.atan, sp.asinh)
 
 
 class Inspection:
@@ -62,7 +56,7 @@ class Inspection:
             )
 
     def common_zero(self, signal: sp.Expr, noise: sp.Expr) -> str | None:
-        """Where inside (0, 1) both may vanish, if anywhere."""
+        """Where both may vanish, if anywhere."""
 
         def holds(known: dict[sp.Expr, Any]) -> bool:
             return any(abs(self._ball(part, known)) > 0 for part in (signal, noise))
@@ -110,13 +104,13 @@ class Inspection:
                 self.flat_powers[end].add(part)
             if where := self._not_positive(part.base, ends):
                 refuse("is not real or not C¹", where)
-        elif isinstance(part, sp.tan):
+        elif isinstance(part, inert.tan):
             require_nonzero(sp.cos(part.args[0], evaluate=False))
-        elif isinstance(part, log):
+        elif isinstance(part, inert.log):
             require(part.args[0], lambda x: x > 0, "is not real and finite")
         elif isinstance(part, sp.asin | sp.acos):
             require(part.args[0], lambda x: abs(x) < 1, "is not real or not C¹")
-        elif isinstance(part, sp.exp | sp.sinh | sp.cosh):
+        elif isinstance(part, sp.exp | inert.sinh | inert.cosh):
             if where := self._fails(part.args[0], lambda x: abs(x) <= MAX_GROWTH):
                 raise InputError(
                     f"has an exponential whose argument is past the limit of {MAX_GROWTH}{where}. "
@@ -159,7 +153,7 @@ class Inspection:
         return self._search(holds) or (f" at t={wrong[0]}" if wrong else None)
 
     def _search(self, holds: Callable[[dict[sp.Expr, Any]], bool]) -> str | None:
-        """Bisect until `holds` on every piece. The caller sees to t=0 and t=1 themselves."""
+        """Bisect [0, 1] until `holds` on every piece, or say where it does not."""
         pending = [(0, 0)]
         while pending:
             index, level = pending.pop()
@@ -172,10 +166,9 @@ class Inspection:
                     f"is singular near t={float(centre):.3g}, or too intricate to be checked "
                     "there. Simplify it."
                 )
-            if level < _FINEST:
-                pending += [(2 * index + 1, level + 1), (2 * index, level + 1)]
-            elif 4 <= index < 2**level - 4:  # balls spill over the ends, where a root is not real
+            if level == _FINEST:
                 return f" near t={float(centre):.6g}"
+            pending += [(2 * index + 1, level + 1), (2 * index, level + 1)]
         return None
 
     def _at_end(self, part: sp.Expr, end: int) -> Any:
@@ -192,6 +185,9 @@ class Inspection:
                 value = sum(inner) if part.is_Add else math.prod(inner)
             elif part.is_Pow:
                 value = inner[0] ** inner[1]
+                if any(part in powers for powers in self.flat_powers) and not inner[0] > 0:
+                    # The base is known to be ≥ 0, though its ball reaches below.
+                    value = (inner[0].abs_upper() ** inner[1]).union(0)
             elif inner:
                 value = getattr(inner[0], type(part).__name__)()
             else:

@@ -7,7 +7,8 @@ from difflib import get_close_matches
 
 import sympy as sp
 
-from condot.numeric.conditions import Inspection, log
+from condot.numeric import inert
+from condot.numeric.conditions import Inspection
 from condot.symbolic.errors import InputError, excerpt
 from condot.symbolic.exact import exact_number
 from condot.symbolic.path import t
@@ -20,13 +21,9 @@ MAX_TOTAL_DIGITS = 4000  # of all the exact numbers in an expression
 
 _VALUES = {"t": t, "pi": sp.pi, "e": sp.E, "E": sp.E}
 _FUNCTIONS = {
-    "sqrt": lambda base: _root(base, sp.S.Half),
-    "exp": sp.exp,
-    "log": log,
-    **{
-        name: getattr(sp, name)
-        for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh")
-    },
+    "sqrt": lambda base: inert.power(base, sp.S.Half),
+    **{name: getattr(sp, name) for name in ("exp", "sin", "cos", "asin", "acos", "atan", "asinh")},
+    **{name: getattr(inert, name) for name in ("log", "tan", "sinh", "cosh", "tanh")},
 }
 _SYNONYMS = {"^": "**", "ln": "log"} | {
     f"arc{name[1:]}": name for name in _FUNCTIONS if name.startswith("a")
@@ -136,11 +133,11 @@ class _Builder:
         if base == sp.E:
             return sp.exp(exponent)
         if exponent.has(t):
-            return sp.exp(exponent * self._checked(log(base)))
+            return sp.exp(exponent * self._checked(inert.log(base)))
         self._check_exponent(exponent)
         if _digits(base.as_coeff_Mul()[0]) * abs(exponent) > 2 * MAX_TOTAL_DIGITS:
             raise _too_many_digits()
-        return base**exponent if exponent.is_Integer else _root(base, exponent)
+        return base**exponent if exponent.is_Integer else inert.power(base, exponent)
 
     def _check_exponent(self, exponent: sp.Expr) -> None:
         if self.inspection.size(exponent) > MAX_EXPONENT:
@@ -149,25 +146,12 @@ class _Builder:
     def _checked(self, part: sp.Expr) -> sp.Expr:
         if sum(map(_digits, part.atoms(sp.Rational))) > MAX_TOTAL_DIGITS:
             raise _too_many_digits()
-        part = part.replace(sp.cot, lambda x: sp.cos(x) / sp.sin(x))  # sympy's tan(π/2 − x)
         for power in part.atoms(sp.Pow):
             self._check_exponent(power.exp)
-        if not part.has(t):  # the rest may yet merge, as in (1−t)·sqrt(1−t)
+        # Parts with t are left to the caller, since they may yet merge, as in (1−t)·sqrt(1−t).
+        if not part.has(t) or part.has(sp.I, sp.zoo):
             self.inspection.require_smooth(part)
         return part
-
-
-def _root(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """A constant power that is not whole.
-
-    sympy would factorise a number under it, and expands 12^0.123456789 to 10^8 digits.
-    """
-    number, rest = base.as_independent(t, as_Add=False)
-    if number.is_negative:
-        number, rest = -number, -rest
-    if number in (0, 1) or (number.is_Rational and (2 * exponent).is_Integer):
-        return number**exponent * rest**exponent
-    return sp.exp(exponent * log(number)) * rest**exponent
 
 
 def _digits(number: sp.Expr) -> float:
