@@ -13,7 +13,7 @@ from condot.verify.findings import Check, Finding, Verification, skipped
 from condot.verify.subject import Subject, subject_of
 from condot.verify.theorems import calibration, law, rates, response
 
-_DEFAULT_TARGET = "B"
+DEFAULT_TARGET = "B"
 _DEFAULT_STEPS = 8
 
 
@@ -93,23 +93,26 @@ def check_theorems(
     *,
     alpha: Any = "t",
     steps: int | None = None,
-    grid: GridLike = "uniform",
+    grid: GridLike | None = None,
     checks: str | Iterable[str] | None = None,
 ) -> Verification:
     """Check the paper's statements on a target (by default its target B), a schedule and a grid.
 
-    `beta` is a formula in t, a schedule, or a calibration. `checks` names the ones to run.
+    `beta` is a formula in t, a schedule, or a calibration. The grid is by default that
+    calibration's, or else 8 uniform steps. `checks` names the ones to run.
     """
     names = _names(checks)
     if target is None:
-        target = Target.paper(_DEFAULT_TARGET)
+        target = Target.paper(DEFAULT_TARGET)
     elif not isinstance(target, Target):
         raise InputError(
             f"the target must be a condot.Target, not {type(target).__name__}. "
             "Make one with condot.load_target or Target.from_variances."
         )
+    if grid is None:
+        grid = getattr(beta, "grid", "uniform") if steps is None else "uniform"
     if steps is None and isinstance(grid, str) and "," not in grid:
-        steps = _DEFAULT_STEPS
+        steps = getattr(beta, "steps", _DEFAULT_STEPS)
     subject = subject_of(target, _schedule(beta, alpha), as_grid(grid, steps))
     done: list[Check] = []
     for name in names:

@@ -97,5 +97,5 @@ BINARY64 = _rows("""
     D  1024  8     2.27e-15  7.69e-30  converged
 """)
 
-# Runs that converge in binary64, and bounds on their scale errors and their J.
-BINARY64_SUMMARY = _rows("16  <1e-14  <3.0e-28")
+# Runs in binary64; how many converge, and bounds on the scale errors and the J of those.
+BINARY64_SUMMARY = _rows("20  16  <1e-14  <3.0e-28")

@@ -40,7 +40,7 @@ Value = TypeVar("Value")
 class Run:
     """Where the paper's iteration ended. The errors are None after a nonpositive step factor.
 
-    `late_losses` is the least and the greatest J over the orbit's second half.
+    `late_losses` and `late_scale_errors` hold both for each iterate of the orbit's second half.
     """
 
     status: str
@@ -48,7 +48,8 @@ class Run:
     schedule: PolynomialSchedule
     loss: float | None = None
     scale_error: float | None = None
-    late_losses: tuple[float, float] | None = None
+    late_losses: tuple[float, ...] = ()
+    late_scale_errors: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,13 @@ def decay_exponent(curve: dict[int, float]) -> float:
     return math.log2(coarse / fine)
 
 
+def has_positive_factors(name: str, steps: int, schedule: Schedule) -> bool:
+    """Whether ball arithmetic shows every step factor to be positive."""
+    with balls(DIGITS) as arithmetic:
+        output = products(_problem(name, steps), schedule, arithmetic, signs=True)
+    return bool(np.all(output.positive))
+
+
 def _problem(name: str, steps: int) -> Problem:
     return Problem(_target(name), Grid(steps))
 
@@ -137,13 +145,15 @@ def _summarise(problem: Problem, orbit: list[paper.Iterate], digits: int) -> Run
     with balls(digits + 10) as arithmetic:
         found = distances(problem, products(problem, schedule, arithmetic), arithmetic)
         gaps = found.relative * arithmetic.apply("sqrt", arithmetic.array(problem.target.variances))
-    late = [
-        float(np.array(step.scale_errors, dtype=float) ** 2 @ problem.target.multiplicities)
-        for step in orbit[len(orbit) // 2 :]
-    ]
-    largest = max(abs(float(gap)) for gap in gaps)
+    late = np.array([step.scale_errors for step in orbit[len(orbit) // 2 :]], dtype=float)
     return Run(
-        status, last.updates, schedule, float(found.w2_squared), largest, (min(late), max(late))
+        status,
+        last.updates,
+        schedule,
+        loss=float(found.w2_squared),
+        scale_error=max(abs(float(gap)) for gap in gaps),
+        late_losses=tuple(late**2 @ problem.target.multiplicities),
+        late_scale_errors=tuple(abs(late).max(axis=1)),
     )
 
 

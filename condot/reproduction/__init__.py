@@ -1,0 +1,43 @@
+"""Recompute the paper's tables and figures, and write them into a folder with a report."""
+
+import os
+from pathlib import Path
+
+from condot.atomic import check_writable, write_atomically
+from condot.reproduction import figures, latex, report
+from condot.reproduction.report import Report
+from condot.symbolic.errors import InputError
+from condot.verify.experiments import runs, tables
+
+__all__ = ["Report", "reproduce"]
+
+
+def reproduce(directory: str | os.PathLike[str]) -> Report:
+    """Write the tables, the figures and the report into `directory`, which is made if need be."""
+    folder = Path(directory)
+    _prepare(folder)
+    found = runs.run_experiments()
+    result = Report(tables.compare(found))
+    files: dict[str, str | bytes] = {"tables/curves.csv": report.curves_csv(found)}
+    for table in result.tables:
+        files[f"tables/{table.name}.csv"] = report.table_csv(table)
+        files[f"tables/{table.name}.tex"] = latex.tabular(table)
+    files["tables.tex"] = latex.document(result.tables)
+    files |= {f"figures/{name}": image for name, image in figures.images(found)}
+    files |= {"report.json": result.to_json_text(), "report.md": result.to_markdown()}
+    # Nothing is written before all is computed, so Ctrl-C does not mix two runs' files.
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+    return result
+
+
+def _prepare(folder: Path) -> None:
+    """Refuse a place that cannot work before the long computation."""
+    for part in (folder, folder / "tables", folder / "figures"):
+        try:
+            part.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"cannot make the folder {part}: {error.strerror}. Choose another place."
+            ) from None
+        check_writable(part / "report.md")

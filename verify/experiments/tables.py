@@ -1,0 +1,193 @@
+"""The paper's tables, and the figures in its text, with our values beside the printed ones."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from condot.numeric.target import Target
+from condot.verify.experiments import binary64, printed, runs
+from condot.verify.experiments.entries import Entry, Value, by_digits, by_orbit, by_range
+from condot.verify.experiments.runs import Experiments, Run
+from condot.verify.experiments.shapes import shape_of
+
+# The stopping test is itself rounded, so a run may stop a little past it, or an update later.
+_ERROR_FLOOR = 2 * binary64.TOLERANCE
+_LOSS_FLOOR = 6 * _ERROR_FLOOR**2  # in six directions
+_UPDATES_SLACK = 1
+
+
+class Row(NamedTuple):
+    key: tuple[str, ...]
+    entries: tuple[Entry, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`source` is where the paper prints it. `keys` name the rows; `columns`, the entries."""
+
+    name: str
+    source: str
+    title: str
+    keys: tuple[str, ...]
+    columns: tuple[str, ...]
+    rows: tuple[Row, ...]
+
+    def entries(self) -> Iterator[tuple[dict[str, str], str, Entry]]:
+        """Each entry, after its row's keys and its column's name."""
+        for row in self.rows:
+            for column, entry in zip(self.columns, row.entries, strict=True):
+                yield dict(zip(self.keys, row.key, strict=True)), column, entry
+
+
+def compare(found: Experiments) -> tuple[Table, ...]:
+    """Every value that the paper prints, set against `found`."""
+    return (
+        Table(
+            "targets",
+            "Table 1",
+            "The four targets",
+            ("target", "weights"),
+            ("distinct_variances", "condition_number", "dimension", "trace"),
+            tuple(_target(*row) for row in printed.TARGETS),
+        ),
+        Table(
+            "first-order",
+            "Table 2",
+            "The first-order correction and the calibrated loss for target D",
+            ("steps",),
+            ("scaled_first_order_loss", "final_loss"),
+            tuple(_first_order(found, *row) for row in printed.FIRST_ORDER),
+        ),
+        Table(
+            "calibration",
+            "Table 3",
+            "The paper's iteration at 90 digits",
+            ("target", "steps"),
+            ("condot_loss", "first_order_loss", "final_loss", "updates", "status"),
+            tuple(_calibration(found, *row) for row in printed.CALIBRATION),
+        ),
+        Table(
+            "slopes",
+            "Table 4",
+            "Decay exponents of the loss from 32768 to 65536 steps",
+            ("target",),
+            runs.CURVES,
+            tuple(_slopes(found, *row) for row in printed.SLOPES),
+        ),
+        Table(
+            "coefficients",
+            "Table 5",
+            "Calibrated coefficients at 256 steps",
+            ("target",),
+            tuple(f"theta_{j}" for j in range(1, 7)),
+            tuple(_coefficients(found, *row) for row in printed.COEFFICIENTS),
+        ),
+        Table(
+            "shapes",
+            "Section 5.3 and Appendix C.5",
+            "How the calibrated schedules differ from CondOT at 256 steps",
+            ("target",),
+            (
+                *("max_deviation", "crossings", "first_crossing", "second_crossing"),
+                *("below_condot", "decreasing", "positive_factors"),
+            ),
+            tuple(_shape(found, *row) for row in printed.SHAPES),
+        ),
+        Table(
+            "binary64",
+            "Table 6",
+            "The paper's iteration in binary64, with its errors evaluated at 90 digits",
+            ("target", "steps"),
+            ("updates", "max_scale_error", "final_loss", "status"),
+            tuple(_binary64(found, *row) for row in printed.BINARY64),
+        ),
+        Table(
+            "binary64-summary",
+            "Appendix C.6",
+            "The runs that converge in binary64, and their largest errors",
+            ("runs",),
+            ("converged", "max_scale_error", "final_loss"),
+            tuple(_binary64_summary(found, *row) for row in printed.BINARY64_SUMMARY),
+        ),
+    )
+
+
+def _digits(texts: Sequence[str], values: Sequence[Value]) -> tuple[Entry, ...]:
+    return tuple(by_digits(text, value) for text, value in zip(texts, values, strict=True))
+
+
+def _padded(values: Sequence[Value], length: int) -> list[Value]:
+    return [*values, *[None] * length][:length]
+
+
+def _target(name: str, *texts: str) -> Row:
+    target = Target.paper(name)
+    every = [target.variances[i] for i in target.directions]
+    weights = " ".join(f"{float(variance / every[0]):.5g}" for variance in every)
+    values = len(target.variances), every[-1] / every[0], target.dimension, sum(every)
+    return Row((name, weights), _digits(texts, values))
+
+
+def _first_order(found: Experiments, steps: str, *texts: str) -> Row:
+    scaled = int(steps) ** 8 * found.curves[runs.EXAMPLE, "K/S"][int(steps)]
+    return Row((steps,), _digits(texts, (scaled, found.precise[runs.EXAMPLE, int(steps)].loss)))
+
+
+def _calibration(found: Experiments, name: str, steps: str, *texts: str) -> Row:
+    run = found.precise[name, int(steps)]
+    losses = (found.curves[name, curve][int(steps)] for curve in ("CondOT", "K/S"))
+    entries = list(_digits(texts, (*losses, run.loss, run.updates, run.status)))
+    if run.status == "update-cap":
+        entries[2] = by_orbit(texts[2], run.loss, run.late_losses)
+    return Row((name, steps), tuple(entries))
+
+
+def _slopes(found: Experiments, name: str, *texts: str) -> Row:
+    exponents = [runs.decay_exponent(found.curves[name, curve]) for curve in runs.CURVES]
+    return Row((name,), _digits(texts, exponents))
+
+
+def _coefficients(found: Experiments, name: str, *texts: str) -> Row:
+    theta = found.precise[name, runs.SHAPE_BUDGET].schedule.theta
+    return Row((name,), _digits(texts, _padded(theta, len(texts))))
+
+
+def _shape(found: Experiments, name: str, *texts: str) -> Row:
+    schedule = found.precise[name, runs.SHAPE_BUDGET].schedule
+    shape = shape_of(schedule)
+    crossings = len(shape.crossings), *_padded(shape.crossings, 2)
+    positive = runs.has_positive_factors(name, runs.SHAPE_BUDGET, schedule)
+    values = shape.max_deviation, *crossings, shape.is_below, shape.is_decreasing, positive
+    return Row((name,), _digits(texts, values))
+
+
+def _binary64(found: Experiments, name: str, steps: str, *texts: str) -> Row:
+    run = found.binary64[name, int(steps)]
+    updates, error, loss, status = _digits(
+        texts, (run.updates, run.scale_error, run.loss, run.status)
+    )
+    if run.status == "update-cap":
+        error = by_orbit(error.printed, run.scale_error, run.late_scale_errors)
+        loss = by_orbit(loss.printed, run.loss, run.late_losses)
+    elif run.status == "converged":
+        ends = run.updates - _UPDATES_SLACK, run.updates + _UPDATES_SLACK
+        rule = f"rounding in the stopping test; within {_UPDATES_SLACK} update"
+        updates = by_range(updates.printed, run.updates, *ends, rule)
+        error, loss = _at_the_floor(error.printed, loss.printed, [run])
+    return Row((name, steps), (updates, error, loss, status))
+
+
+def _binary64_summary(found: Experiments, total: str, count: str, error: str, loss: str) -> Row:
+    converged = [run for run in found.binary64.values() if run.status == "converged"]
+    return Row((total,), (by_digits(count, len(converged)), *_at_the_floor(error, loss, converged)))
+
+
+def _at_the_floor(error: str, loss: str, converged: Sequence[Run]) -> tuple[Entry, Entry]:
+    def entry(text: str, values: Iterator[float | None], floor: float) -> Entry:
+        largest = max((value for value in values if value is not None), default=None)
+        return by_range(text, largest, 0, floor, f"binary64 round-off; anything under {floor:.1e}")
+
+    return (
+        entry(error, (run.scale_error for run in converged), _ERROR_FLOOR),
+        entry(loss, (run.loss for run in converged), _LOSS_FLOOR),
+    )
