@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from condot.cli.output import note
+from condot.cli.output import note, showing_progress
 from condot.symbolic.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ Kind = Annotated[
 ]
 Key = Annotated[str | None, Option("--key", metavar="NAME", help="Which array of an archive.")]
 Columns = Annotated[
-    str | None, Option("--columns", metavar="A,B", help="Which columns of a table.")
+    str | None, Option("--columns", metavar="A,B", help="Which columns, by name or from 1.")
 ]
 Standardize = Annotated[bool, Option("--standardize", help="Scale each coordinate to variance 1.")]
 
@@ -46,20 +46,36 @@ def read_target(
     standardize: bool,
 ) -> "Target":
     """Load the target, and say on standard error what was understood."""
-    from condot.numeric.target import Target
     from condot.readers import load_target
+    from condot.readers.request import refuse_flags
 
     if sum(given is not None for given in (source, variances, precisions)) != 1:
         raise InputError(
             "give exactly one target: a file, paper:A … paper:D, --variances or --precisions."
         )
     if source is not None:
-        target = load_target(source, kind=kind, key=key, columns=columns, standardize=standardize)
-    elif variances is not None:
-        target = Target.from_variances(variances)
+        with showing_progress():
+            target = load_target(
+                source, kind=kind, key=key, columns=columns, standardize=standardize
+            )
     else:
-        target = Target.from_precisions(str(precisions))
+        flag = "--precisions" if variances is None else "--variances"
+        refuse_flags(flag, {"--as": kind, "--key": key, "--columns": columns})
+        target = _typed(variances, precisions, standardize)
     print(f"target: {target.describe()}", file=sys.stderr)
     for text in target.notes:
         note(text)
     return target
+
+
+def _typed(variances: str | None, precisions: str | None, standardize: bool) -> "Target":
+    from condot.numeric.spectra.matrices import variance_spectrum
+    from condot.numeric.target import Target, target_of
+
+    # Typed numbers have no round-off to forgive, so the strict constructors see them first.
+    if variances is not None:
+        typed = Target.from_variances(variances)
+    else:
+        typed = Target.from_precisions(str(precisions))
+    spectrum = variance_spectrum([typed.variances[i] for i in typed.directions], standardize)
+    return target_of(spectrum)

@@ -1,13 +1,12 @@
-"""From a file, an array or a name to a target."""
+"""From a file, an array or a name to a target. docs/formats.md gives the rules."""
 
-import csv
+import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from condot.numeric.target import Target
-from condot.symbolic.errors import InputError
+from condot.readers.request import Request
 
 __all__ = ["load_target"]
 
@@ -17,29 +16,31 @@ def load_target(
     *,
     kind: str | None = None,
     key: str | None = None,
-    columns: Any = None,
+    columns: str | Iterable[str | int] | None = None,
     standardize: bool = False,
 ) -> Target:
-    """The target that a covariance file, a matrix or `paper:A` … `paper:D` describes."""
+    """The target that a file, array, tensor, data frame, dict or `paper:A` … `paper:D` describes.
+
+    `kind` is covariance, precision, samples, variances or precisions; by default the names and the
+    shape tell. `key` chooses one array of an archive. `columns` chooses columns by name, or by
+    number counting from 1. `standardize` gives each coordinate mean 0 and variance 1.
+    The result's `describe()` and `notes` say what was understood.
+    """
+    is_file = isinstance(source, str | os.PathLike)
+    name = os.fsdecode(source) if is_file else "the data"
+    request = Request.checked(name, kind, key, columns, standardize)
     if isinstance(source, Target):
+        request.refuse_options("a Target")
         return source
-    if kind not in (None, "covariance") or columns is not None or standardize:
-        raise InputError("only covariances can be read. Leave out --as, --columns, --standardize.")
-    if not isinstance(source, str | Path):
-        return Target.from_covariance(source)
-    if str(source).startswith("paper:"):
-        return Target.paper(str(source).removeprefix("paper:"))
-    path = Path(source)
-    try:
-        if path.suffix == ".npy":
-            return Target.from_covariance(np.load(path))
-        if path.suffix == ".npz":
-            with np.load(path) as archive:
-                key = key or next(n for n in archive if n.startswith(("cov", "sigma")))
-                means = [archive[n].ravel() for n in archive if n.startswith(("mu", "mean"))]
-                return Target.from_covariance(archive[key], means[0] if means else None)
-        rows = list(csv.reader(path.read_text().splitlines()))
-        labelled = not rows[0][0]
-        return Target.from_covariance([row[labelled:] for row in rows[labelled:]])
-    except (OSError, ValueError, KeyError, StopIteration) as error:
-        raise InputError(f"cannot read {path}: {error}. Give a covariance matrix.") from None
+    if isinstance(source, str) and source.lower().startswith("paper:"):
+        request.refuse_options(source)
+        return Target.paper(source.partition(":")[2])
+
+    # The paper's targets do not wait for the readers.
+    from condot.readers.contents import target_in
+    from condot.readers.files import opened
+
+    if not is_file:
+        return target_in(source, request)
+    with opened(Path(name)) as contents:
+        return target_in(contents, request)

@@ -78,7 +78,7 @@ def variance_spectrum(variances: Any, standardize: bool) -> Spectrum:
             "samples, say --as samples."
         )
     values = [max(value, Fraction(0)) for value in values]
-    source, notes = f"list of {len(values)}", null_notes(values, least)
+    source, notes = f"dimension {len(values)}", null_notes(values, least)
     if not standardize:
         return Spectrum(values, source, notes=notes + scale_notes(values, greatest))
     floats = np.array(values, dtype=float)

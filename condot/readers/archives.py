@@ -1,0 +1,184 @@
+"""Choose the target among named arrays, and the mean that goes with it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from condot.numeric.spectra.entries import as_array, exact_vector, shape_text
+from condot.readers.arrays import is_list, is_square
+from condot.readers.binary import StoredArray
+from condot.readers.frames import shape_of
+from condot.readers.names import SPREADS, column_role, qualifier, role
+from condot.readers.request import LISTS, MATRICES, Request, joined
+from condot.symbolic.errors import InputError, excerpt
+from condot.symbolic.limits import MAX_VARIANCES
+
+_DEPTH = 8
+_ROLES_OF_KIND = {
+    "covariance": ("covariance", "sigma", "variances"),
+    "precision": ("precision",),
+    "samples": ("samples", "data"),
+    "variances": ("variances", "eigenvalues", "covariance", "sigma"),
+    "precisions": ("precision",),
+}
+_SUMMARIES = (*SPREADS, "covariance", "sigma", "mean", "derived")
+
+Shapes = dict[str, tuple[int, ...]]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`credit` names the entry in the line that says what was understood."""
+
+    name: str
+    value: Any
+    mean: Any
+    credit: str
+    notes: list[str]
+
+
+def holds_columns(archive: Mapping[Any, Any], request: Request) -> bool:
+    """Whether the entries are the columns of one table, as pandas writes them."""
+    values = list(archive.values())
+    if {"columns", "data"} <= set(archive) <= {"columns", "data", "index"}:
+        return True
+    if not values or any(isinstance(value, StoredArray) for value in values):
+        return False
+    if all(isinstance(value, Mapping) for value in values):
+        cells = [cell for value in values for cell in value.values()]
+        flat = not any(isinstance(cell, Mapping) or shape_of(cell) for cell in cells)
+        return flat and len({frozenset(value) for value in values}) == 1
+    shapes = {None if isinstance(value, Mapping) else shape_of(value) for value in values}
+    if len(values) < 2 or len(shapes) > 1 or len(shapes.pop() or ()) != 1:
+        return False
+    wants_table = request.columns is not None or request.kind == "samples"
+    return wants_table or not any(column_role(str(name)) in _SUMMARIES for name in archive)
+
+
+def chosen_entry(archive: Mapping[Any, Any], request: Request) -> Entry:
+    entries = dict(_flattened(archive, request))
+    if {"format", "shape", "data"} <= set(entries) and not shape_of(entries["format"]):
+        raise InputError(
+            f"{request.source} holds a sparse matrix. Read it with scipy.sparse.load_npz, and "
+            "save its toarray() as .npy."
+        )
+    shapes = {name: s for name, value in entries.items() if (s := shape_of(value)) is not None}
+    name = _choice(shapes, request) if request.key is None else _keyed(entries, shapes, request)
+    value, notes = entries[name], []
+    if is_list(shapes.get(name, ())) and "multiplicities" in entries and role(name) in SPREADS:
+        value = _repeated(value, entries["multiplicities"])
+    mean = None
+    if (partner := _mean_of(name, shapes)) is not None:
+        mean = _loaded(entries[partner])
+        if role(name) == "eigenvalues":
+            mean, notes = None, [f"left out {excerpt(partner)}: eigenvalues give it no axes."]
+    return Entry(name, value, mean, f" {excerpt(name)}" * (len(entries) > 1), notes)
+
+
+def _flattened(
+    archive: Mapping[Any, Any], request: Request, prefix: str = ""
+) -> Iterator[tuple[str, Any]]:
+    for key, value in archive.items():
+        name = f"{prefix}{key}"
+        is_group = isinstance(value, Mapping) and not holds_columns(value, Request(request.source))
+        if is_group and name.count("/") < _DEPTH:
+            yield from _flattened(value, request, f"{name}/")
+        else:
+            yield name, value
+
+
+def _keyed(entries: dict[str, Any], shapes: Shapes, request: Request) -> str:
+    key = str(request.key)
+    if key in entries:
+        return key
+    if group := {name: shape for name, shape in shapes.items() if name.startswith(f"{key}/")}:
+        return _choice(group, request)
+    raise InputError(
+        f"{request.source} holds no array {excerpt(key)}. "
+        f"Choose --key from {_described(shapes) or 'an archive that holds arrays'}."
+    )
+
+
+def _choice(shapes: Shapes, request: Request) -> str:
+    if not shapes:
+        raise InputError(f"{request.source} holds no array of numbers. Check how it was saved.")
+    found = next(names for names in _candidates(shapes, request.kind) if names)
+    if len(found) == 1:
+        return found[0]
+    what = "square matrices" if all(_is_matrix(shapes[name]) for name in found) else "arrays"
+    raise InputError(
+        f"{request.source} holds {'two' if len(found) == 2 else len(found)} {what}, "
+        f"{_described({name: shapes[name] for name in found})}. Choose one with --key."
+    )
+
+
+def _candidates(shapes: Shapes, kind: str | None) -> Iterator[list[str]]:
+    """Groups of names, the likeliest first. Within a group, nothing tells them apart."""
+    arrays = [name for name in shapes if math.prod(shapes[name]) > 1]
+    tables = [name for name in arrays if not is_list(shapes[name])]
+    lists = [name for name in arrays if is_list(shapes[name])]
+    squares = [name for name in tables if is_square(shapes[name])]
+
+    def named(names: list[str], *roles: str | None) -> list[str]:
+        return [name for name in names if role(name) in roles]
+
+    if kind is not None:
+        fitting = squares if kind in MATRICES else lists if kind in LISTS else tables
+        yield named(fitting, *_ROLES_OF_KIND[kind])
+        yield named(fitting, None, "data")
+        yield [name for name in fitting if role(name) != "mean"]
+    yield named(tables, "covariance", "sigma", "precision") + named(squares, "variances")
+    yield named(lists, *SPREADS, "covariance")
+    if data := named(tables, "samples", "data"):
+        yield data + named(squares, None)
+    yield named(tables, None)
+    yield named(list(shapes), *SPREADS, "covariance", "sigma")
+    yield [name for name in arrays if role(name) != "mean"]
+    yield list(shapes)
+
+
+def _mean_of(name: str, shapes: Shapes) -> str | None:
+    """The mean that is named like the array, or else the only one that fits and is not taken."""
+    if role(name) == "mean" or name not in shapes:
+        return None
+    means = [other for other in shapes if role(other) == "mean" and is_list(shapes[other])]
+    size = max(shapes[name], default=1)
+    fitting = [other for other in means if math.prod(shapes[other]) == size]
+    taken = [qualifier(other) for other in shapes if role(other) == role(name) and other != name]
+    for found in (
+        [other for other in fitting if qualifier(other) == qualifier(name)],
+        [other for other in fitting if qualifier(other) not in taken],
+        # A mean of the wrong length is an error, and is not to be passed over.
+        [other for other in means if qualifier(other) == qualifier(name) and shapes[other]],
+    ):
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
+def _repeated(values: Any, multiplicities: Any) -> Any:
+    """As a saved schedule lists its target."""
+    values = as_array(_loaded(values), "variances").ravel()
+    counts = exact_vector(_loaded(multiplicities), "multiplicity")
+    whole = all(count.denominator == 1 and count > 0 for count in counts)
+    if not whole or len(counts) != len(values) or sum(counts) > MAX_VARIANCES:
+        raise InputError(
+            "give one multiplicity for each variance: whole numbers from 1 on, with a sum of at "
+            f"most {MAX_VARIANCES:,}."
+        )
+    return np.repeat(values, [int(count) for count in counts])
+
+
+def _loaded(value: Any) -> Any:
+    return as_array(value.ready() if isinstance(value, StoredArray) else value, "array")
+
+
+def _is_matrix(shape: tuple[int, ...]) -> bool:
+    return is_square(shape) and not is_list(shape)
+
+
+def _described(shapes: Shapes) -> str:
+    return joined([f"{excerpt(name)} ({shape_text(shape)})" for name, shape in shapes.items()], 12)

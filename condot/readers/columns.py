@@ -1,0 +1,108 @@
+"""A table, as every reader of tables hands it on."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from condot.numeric.arithmetic import Array
+from condot.numeric.spectra.matrices import is_diagonal
+from condot.readers.text.numerals import decimal_mark, is_missing, plain_number
+from condot.symbolic.errors import InputError, excerpt
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`values` is NaN where there is no number. `cells` is the text, if there was any.
+
+    `fault` is a stray word among numbers, which matters only if the column is used.
+    """
+
+    name: str
+    values: Array
+    cells: Sequence[str] | None = None
+    is_text: bool = False
+    fault: str | None = None
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.is_text and bool(np.isnan(self.values).all())
+
+    @property
+    def is_whole(self) -> bool:
+        return bool(np.array_equal(self.values, self.values.round()))
+
+    @property
+    def labels(self) -> Sequence[str]:
+        return [f"{value:.15g}" for value in self.values] if self.cells is None else self.cells
+
+    def exact(self, row: int) -> str | float:
+        """With all the digits that were written."""
+        value = float(self.values[row])
+        return value if self.cells is None or np.isnan(value) else self.cells[row]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`index` is a data frame's row labels; those of a file are one of the columns."""
+
+    columns: list[Column]
+    index: Column | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def text_column(
+    name: str, cells: Sequence[str], mark: str = ".", lines: Sequence[int] | None = None
+) -> Column:
+    """`mark` is the decimal mark to assume where the column's own numbers do not show it."""
+    whole = "".join(cells)
+    if "_" not in whole and whole.isascii() and (mark == "." or "." not in whole):
+        plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+        try:
+            return Column(name, np.array(list(map(float, plain))), plain)
+        except ValueError:
+            pass
+    mark = decimal_mark(cells) or mark
+    numbers = {cell: plain_number(cell, mark) for cell in set(cells)}
+    floats = {cell: _float(number) for cell, number in numbers.items()}
+    values = np.array([floats[cell] for cell in cells])
+    words = [i for i, cell in enumerate(cells) if numbers[cell] is None and not is_missing(cell)]
+    # A few words among numbers are mistakes; many different ones are codes, as tickets have.
+    codes = len({cells[i] for i in words}) > 2 and 10 * len(words) > len(cells)
+    if codes or len(words) > np.sum(~np.isnan(values)):
+        return Column(name, values, cells, is_text=True)
+    fault = None
+    if words:
+        place = f"row {words[0] + 1}" if lines is None else f"line {lines[words[0]]}"
+        fault = f"{place} has {excerpt(cells[words[0]])} among the numbers"
+    return Column(name, values, [numbers[cell] or cell for cell in cells], fault=fault)
+
+
+def _float(number: str | None) -> float:
+    top, _, bottom = (number or "nan").partition("/")
+    return float(top) / float(bottom or 1)
+
+
+def stacked(columns: Iterable[Column]) -> Array:
+    return np.column_stack([column.values for column in columns])
+
+
+def exact_square(columns: Sequence[Column], rows: Sequence[int]) -> Array:
+    """In floats, but a diagonal matrix keeps all its digits."""
+    matrix = stacked(columns)[rows]
+    if is_diagonal(np.nan_to_num(matrix)) and (np.abs(matrix.diagonal()) < np.inf).all():
+        matrix = matrix.astype(object)
+        for i, (column, row) in enumerate(zip(columns, rows, strict=True)):
+            matrix[i, i] = column.exact(row)
+    return matrix
+
+
+def check_usable(columns: Iterable[Column], source: str) -> None:
+    for column in columns:
+        called = f"column {excerpt(column.name)}" if column.name else "a column"
+        if column.is_text:
+            raise InputError(f"{called} of {source} holds text. Choose --columns of numbers.")
+        if column.fault:
+            raise InputError(
+                f"in {source}, {column.fault} of {called}. Correct it, or choose other --columns."
+            )

@@ -1,0 +1,57 @@
+"""Send text, tables, dicts and arrays each to their reader."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from condot.numeric.spectra.entries import as_array
+from condot.numeric.target import Target
+from condot.readers.archives import chosen_entry, holds_columns
+from condot.readers.arrays import array_target, with_notes
+from condot.readers.binary import StoredArray
+from condot.readers.frames import table_in
+from condot.readers.names import role
+from condot.readers.request import Request, refuse_flags
+from condot.readers.tables import table_target
+from condot.readers.text import Text
+from condot.readers.text.documents import parsed
+from condot.symbolic.errors import InputError
+
+
+def target_in(contents: Any, request: Request) -> Target:
+    if isinstance(contents, Text):
+        contents = parsed(contents, request)
+    if isinstance(contents, Mapping) and (request.key or not holds_columns(contents, request)):
+        entry = chosen_entry(contents, request)
+        target = _target(entry.value, replace(request, key=None, label=entry.name), entry.mean)
+        return with_notes(replace(target, source=target.source + entry.credit), entry.notes)
+    refuse_flags(f"{request.source}, which holds one array or table", {"--key": request.key})
+    target = _target(contents, request, None)
+    if request.kind is None and role(Path(request.source).name) == "precision":
+        advice = "say --as precision (a matrix) or --as precisions (a list)"
+        return with_notes(
+            target, [f"if the file holds precisions, as its name suggests, {advice}."]
+        )
+    return target
+
+
+def _target(value: Any, request: Request, mean: Any) -> Target:
+    if isinstance(value, StoredArray):
+        value = value.ready()
+    elif hasattr(value, "read") or isinstance(value, bytes | set) or value is None:
+        raise InputError(
+            f"a target cannot be read from {type(value).__name__}. "
+            "Give a file's path, an array, a data frame or a dict of arrays."
+        )
+    elif isinstance(value, Iterable) and not hasattr(value, "__len__") and not np.shape(value):
+        value = list(value)
+    if (table := table_in(value, request)) is not None:
+        return table_target(table, request, mean)
+    if hasattr(value, "iloc") and isinstance(value.name, str):  # a pandas Series
+        request = replace(request, label=request.label or value.name)
+    if not hasattr(value, "shape") or hasattr(value, "toarray") or hasattr(value, "iloc"):
+        value = as_array(value, "data")
+    return array_target(value, request, mean)

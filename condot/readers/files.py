@@ -1,0 +1,158 @@
+"""Open a file by what its first bytes say, whatever it is called."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from condot.readers.binary import is_safetensors, read_mat, read_npy, read_safetensors
+from condot.readers.text import Text, decoded, is_binary
+from condot.symbolic.errors import InputError
+from condot.symbolic.limits import MAX_TEXT_BYTES
+
+_HEAD = 4096
+_NPY, _GZIP, _ZIP = b"\x93NUMPY", b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+_PACKERS: dict[bytes, Any] = {_GZIP: gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_BEST_GZIP_RATIO = 1032
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+
+_PICKLE = "which can run code when it is read. If you trust it, convert it: "
+_TORCH = (
+    f"a PyTorch pickle, {_PICKLE}np.save('target.npy', "
+    "torch.load(path, weights_only=True).double().numpy()), or safetensors.torch.save_file "
+    "for a dict of tensors"
+)
+_PYTHON = f"a Python pickle, {_PICKLE}np.save('target.npy', pickle.load(open(path, 'rb')))"
+_SHEET = "a spreadsheet or an office document. Save the table as CSV"
+_HDF5 = "an HDF5 file. Save the array with np.save, or in MATLAB with save(name, '-v7')"
+_COLUMNS = "a Parquet or Arrow file. Read it with pandas, and save it with to_csv"
+_REFUSED_SUFFIXES = {
+    **dict.fromkeys((".pt", ".pth", ".ckpt"), _TORCH),
+    **dict.fromkeys((".pkl", ".pickle", ".joblib"), _PYTHON),
+}
+_REFUSED_STARTS = {
+    **{bytes([0x80, protocol]): _PYTHON for protocol in range(2, 6)},
+    b"\xd0\xcf\x11\xe0": _SHEET,
+    b"\x89HDF": _HDF5,
+    b"MATLAB 7.3": _HDF5,
+    b"PAR1\x15": _COLUMNS,
+    b"ARROW1\0": _COLUMNS,
+    b"%%MatrixMarket": "a Matrix Market file. Read it with scipy.io.mmread, and save it as .npy",
+}
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """Text, an array or a dict of arrays. Arrays are read on demand, while the file is open."""
+    try:
+        with ExitStack() as stack:
+            yield _contents(_open(path, stack), path, stack)
+    except (OSError, *_DAMAGE) as error:
+        raise InputError(
+            f"{path} is damaged or cut short ({error}). Copy it or save it again."
+        ) from None
+
+
+def _open(path: Path, stack: ExitStack) -> Any:
+    try:
+        stream = stack.enter_context(path.expanduser().open("rb"))
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"cannot open {path}: {getattr(error, 'strerror', error)}. Give a file, "
+            "paper:A … paper:D, or a list after --variances."
+        ) from None
+    return stream if stream.seekable() else io.BytesIO(_read_all(stream, path))
+
+
+def _contents(stream: Any, path: Path, stack: ExitStack, packed: bool = False) -> Any:
+    head = stream.read(_HEAD)
+    stream.seek(0)
+    if head.startswith(_NPY):
+        return read_npy(stream, str(path), packed)
+    if packed:
+        stream = io.BytesIO(_read_all(stream, path))
+    elif packer := next((p for start, p in _PACKERS.items() if head.startswith(start)), None):
+        claimed = _gzip_size(stream) if head.startswith(_GZIP) else 0
+        stream = stack.enter_context(packer(stream))
+        if not stream.peek(len(_NPY)).startswith(_NPY):
+            _check_size(claimed, path)
+        return _contents(stream, path, stack, packed=True)
+    _refuse_foreign(head, path)
+    if head.startswith(_ZIP):
+        return _unzipped(stack.enter_context(zipfile.ZipFile(stream)), path, stack, packed)
+    if is_safetensors(head):
+        return read_safetensors(stream, str(path))
+    if is_binary(head):
+        if head.startswith(b"MATLAB") or ".mat" in path.name.lower():
+            return read_mat(stream, str(path))
+        raise InputError(
+            f"{path} is not in a format that can be read. "
+            "Save it as CSV, JSON, .npy, .npz, .mat or safetensors."
+        )
+    _check_size(stream.seek(0, io.SEEK_END), path)
+    stream.seek(0)
+    return Text(decoded(_read_all(stream, path)), is_json=".json" in path.name.lower())
+
+
+def _refuse_foreign(head: bytes, path: Path) -> None:
+    reasons = [_REFUSED_SUFFIXES.get(path.suffix.lower())]
+    if not is_safetensors(head):  # which starts with a length, that may be any two bytes
+        reasons += [what for start, what in _REFUSED_STARTS.items() if head.startswith(start)]
+    for what in filter(None, reasons):
+        raise InputError(f"{path} is {what}.")
+
+
+def _unzipped(archive: zipfile.ZipFile, path: Path, stack: ExitStack, packed: bool) -> Any:
+    members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
+    names = [member.filename for member in members]
+    if any(name.endswith("/data.pkl") for name in names):
+        raise InputError(f"{path} is {_TORCH}.")
+    if {"[Content_Types].xml", "mimetype"} & set(names):
+        raise InputError(f"{path} is {_SHEET}.")
+    if any(member.flag_bits & 1 for member in members):
+        raise InputError(f"{path} is encrypted. Unpack it first.")
+    if arrays := [name for name in names if name.endswith(".npy")]:
+        return {
+            name.removesuffix(".npy"): read_npy(
+                stack.enter_context(archive.open(name)), f"{name} in {path}", packed=True
+            )
+            for name in arrays
+        }
+    if len(members) != 1 or packed:
+        raise InputError(
+            f"{path} is a zip archive with no .npy arrays. Unpack it, and give one of its files."
+        )
+    _check_size(members[0].file_size, path)
+    return _contents(stack.enter_context(archive.open(members[0])), path, stack, packed=True)
+
+
+def _gzip_size(stream: Any) -> int:
+    """The unpacked size that the last four bytes claim, if a file this long can hold it."""
+    length = stream.seek(0, io.SEEK_END)
+    stream.seek(max(length - 4, 0))
+    claimed = int.from_bytes(stream.read(4), "little")
+    stream.seek(0)
+    # In a file that was cut short those bytes are noise, so a modest ratio proves nothing.
+    return claimed if 100 * length < claimed <= _BEST_GZIP_RATIO * length else 0
+
+
+def _read_all(stream: Any, path: Path) -> bytes:
+    parts, size = [], 0
+    while part := stream.read(2**22):
+        parts.append(part)
+        _check_size(size := size + len(part), path)
+    return b"".join(parts)
+
+
+def _check_size(size: int, path: Path) -> None:
+    if size > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path} holds more than the limit of {MAX_TEXT_BYTES // 2**20} MiB, unpacked. "
+            "Save the numbers as .npy, which is read in blocks."
+        )

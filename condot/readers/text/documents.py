@@ -1,0 +1,76 @@
+"""Tell JSON and printed arrays from tables."""
+
+import json
+import re
+from typing import Any
+
+from condot.readers.request import Request
+from condot.readers.text import Text
+from condot.readers.text.layout import laid_out
+from condot.readers.text.rows import split, too_many_cells
+from condot.symbolic.errors import InputError
+from condot.symbolic.limits import MAX_CELLS
+
+_REMARK = re.compile(r"^[ \t]*(//|#|```).*$", re.MULTILINE)
+_JSON_START = re.compile(r"\s*(\{|\[\s*[\[\]{\"\d.+\-nNI])")
+_PRINTED_START = re.compile(r"\s*(\w+ *= *)?((\w+\.)?(array|tensor|matrix)\()?\[[\s\[]*[-+\d.]")
+_INNERMOST = re.compile(r"\[([^\[\]]*)\]")
+# Numbers stay text, so that they keep all their digits.
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
+
+
+def parsed(text: Text, request: Request) -> Any:
+    """A Table, or the lists and dicts of a JSON document."""
+    content = text.content
+    if max(map(content.count, ",;\t|\n")) > MAX_CELLS:
+        raise too_many_cells(request)
+    bare = _REMARK.sub("", content) if "[" in content or "{" in content else ""
+    if _JSON_START.match(bare):
+        try:
+            return _documents(bare)
+        except RecursionError:
+            raise InputError(
+                f"{request.source} is nested too deeply. Give a plain array or an object of arrays."
+            ) from None
+        except json.JSONDecodeError as error:
+            if text.is_json or bare.lstrip().startswith("{") or not _is_balanced(bare):
+                raise InputError(
+                    f"{request.source} is not valid JSON at line {error.lineno}, column "
+                    f"{error.colno}: {error.msg}. Correct it, or save it again."
+                ) from None
+    if (
+        _PRINTED_START.match(bare)
+        and _is_balanced(bare)
+        and re.search(r"\][^\n\d]*(\d\d\))?;?\s*\Z", bare)
+    ):
+        content = _printed_rows(bare, request)
+    return laid_out(split(content, request), request)
+
+
+def _documents(content: str) -> Any:
+    """One document, or a list of them if each line has its own."""
+    content = re.sub(r",(?=\s*[\]}])", " ", content).rstrip()
+    documents, position = [], 0
+    while position < len(content):
+        while content[position].isspace():
+            position += 1
+        document, position = _DECODER.raw_decode(content, position)
+        documents.append(document)
+    return documents[0] if len(documents) == 1 else documents
+
+
+def _is_balanced(content: str) -> bool:
+    return content.count("[") == content.count("]")
+
+
+def _printed_rows(content: str, request: Request) -> str:
+    """An array as NumPy, PyTorch or MATLAB write it in brackets."""
+    if "..." in content or re.search(r"\[\s*\[\s*\[", content):
+        raise InputError(
+            f"{request.source} is a printed array that is abridged, or has over two axes. "
+            "Save it with np.save."
+        )
+    rows = _INNERMOST.findall(content)
+    if len(rows) == 1 and (";" in rows[0] or re.match(r"\s*\w+ *= *\[[^\[]", content)):
+        return str(rows[0].replace(";", "\n"))
+    return "\n".join(" ".join(row.replace(",", " ").split()) for row in rows)

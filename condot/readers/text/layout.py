@@ -1,0 +1,162 @@
+"""From rows of cells to columns: titles, totals, triangles and uneven rows."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain, zip_longest
+
+from condot.readers.columns import Table, text_column
+from condot.readers.names import SPREADS, column_role
+from condot.readers.request import Request, joined
+from condot.readers.text.header import (
+    Profile,
+    data_start,
+    filled_width,
+    header_among,
+    is_numeric_header,
+)
+from condot.readers.text.numerals import decimal_mark, is_missing, is_number, is_word, plain_number
+from condot.readers.text.rows import SPACES, Row, Sheet
+from condot.symbolic.errors import InputError, excerpt
+from condot.symbolic.limits import MAX_CELLS
+
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|(?P<mean>mean|average)):?", re.IGNORECASE)
+
+
+def laid_out(sheet: Sheet, request: Request) -> Table:
+    if not any(is_number(cell) for row in sheet.rows for cell in row.cells):
+        raise InputError(
+            f"{request.source} {'holds no numbers' if sheet.rows else 'is empty'}. "
+            "Give a matrix, a list of variances or a table of samples."
+        )
+    header, body, notes = _parts(_upright(sheet))
+    names = [] if header is None else header.cells
+    body = _aligned(body, names, sheet.separator, request)
+    width = max(filled_width(row.cells) for row in body)
+    if width * len(body) > MAX_CELLS:
+        raise InputError(f"the rows of {request.source} are too uneven. Give a full table.")
+    names = _fitted(names, body, width, sheet.separator)
+    mark, lines = _mark(body, sheet.separator, request), [row.line for row in body]
+    cells = zip_longest(*(row.cells for row in body), fillvalue="")
+    columns = [
+        text_column(name or "", column or [""] * len(body), mark, lines)
+        for name, column in zip_longest(names, cells)
+    ]
+    for end in (0, -1):  # a margin, or a separator at the end of each line
+        while len(columns) > 1 and not columns[end].name and not any(columns[end].labels):
+            columns.pop(end)
+    return Table(columns, notes=sheet.notes + notes)
+
+
+def _upright(sheet: Sheet) -> Sheet:
+    """A list that runs across the page, turned into a column."""
+    rows = [Row(row.line, row.cells[: filled_width(row.cells)]) for row in sheet.rows[:4]]
+    if len(rows) > 3 or len({len(row.cells) for row in rows}) > 1 or len(rows[0].cells) < 2:
+        return sheet
+    lists = [row for row in rows if len(rows) == 1 or column_role(row.cells[0]) in SPREADS]
+    if not any(all(map(is_number, row.cells[1:])) for row in lists):
+        return sheet
+    turned = zip(*(row.cells for row in rows), strict=True)
+    return replace(sheet, rows=[Row(rows[-1].line, list(cells)) for cells in turned], comments=[])
+
+
+def _parts(sheet: Sheet) -> tuple[Row | None, list[Row], list[str]]:
+    """The header, the rows of data, and notes on any numbers that are neither."""
+    profile = Profile.of(sheet.rows)
+    start = min(data_start(sheet.rows, profile), len(sheet.rows) - 1)
+    above, body, notes = sheet.rows[:start], sheet.rows[start:], []
+    if _is_size(body):
+        body = body[1:]
+    header = header_among(above, profile)
+    is_title = header is not None and not all(header.cells[1 : profile.width])
+    if (header is None or is_title) and is_numeric_header(body[0], body[1:]):
+        header, body = body[0], body[1:]
+        if is_number(header.cells[0]):
+            notes.append(f"line {header.line} was read as the names of the columns.")
+    elif header is None:
+        # np.savetxt writes its header as a comment.
+        fitting = [row for row in sheet.comments if len(row.cells) == len(body[-1].cells)]
+        header = next((row for row in fitting if not any(map(is_number, row.cells))), None)
+    names = [] if header is None else header.cells
+    skipped = [row for row in above if row is not header and any(map(is_number, row.cells))]
+    if any(map(is_word, names)):  # files that were joined repeat their header
+        body = [row for row in body if row.cells != names] or body
+    while len(body) > 1 and _is_footer(body, names, profile):
+        skipped.append(body.pop())
+    if lines := sorted({row.line for row in skipped}):
+        where = f"line{'s' * (len(lines) > 1)} {joined(list(map(str, lines)))}"
+        notes.append(f"left out {where}, as a title, a total or a footnote.")
+    return header, body, notes
+
+
+def _is_size(body: Sequence[Row]) -> bool:
+    """Whether the first row says how large the matrix under it is."""
+    size, cells = len(body) - 1, body[0].cells
+    states_it = len(cells) < min(3, size) and set(cells) == {str(size)}
+    return states_it and all(len(row.cells) == size for row in body[1:])
+
+
+def _is_footer(body: Sequence[Row], names: Sequence[str], profile: Profile) -> bool:
+    last = body[-1]
+    label = next(filter(None, last.cells))
+    if (total := _TOTAL.fullmatch(label)) and label not in names:
+        # Under a labelled matrix a mean is the target's; and a category may be called "average".
+        under_matrix = total["mean"] and body[0].cells[0] and body[0].cells[0] in names
+        return not under_matrix and not any(label in row.cells for row in body[:-1])
+    numbers, words = profile.count(last)
+    if filled_width(last.cells) == filled_width(body[-2].cells) == profile.width:
+        return False
+    return words > numbers or (not numbers and filled_width(last.cells) == 1 and is_word(label))
+
+
+def _aligned(body: list[Row], names: list[str], separator: str, request: Request) -> list[Row]:
+    """Rows whose cells stand under their columns. A row that ends early has gaps."""
+    widths, height = [filled_width(row.cells) for row in body], len(body)
+    if 1 < height <= widths[0] and widths == list(range(widths[0], widths[0] - height, -1)):
+        labels = widths[0] - height  # an upper triangle, pushed to the left
+        if labels < 2 and (not labels or not is_number(body[0].cells[0]) or names):
+            return [
+                Row(line, [*cells[:labels], *[""] * i, *cells[labels:]])
+                for i, (line, cells) in enumerate(body)
+            ]
+    if widths[0] < 3 and widths == list(range(widths[0], widths[0] + height)):
+        return body
+    usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
+    if separator != SPACES:
+        usual = max(usual, len(names))
+    for row, width in zip(body, widths, strict=True):
+        if width > usual or (width < usual and separator == SPACES):
+            raise InputError(
+                f"line {row.line} of {request.source} has {width} cells where others have {usual}. "
+                "Write NA for a missing value, and put quotes around text that holds a separator."
+            )
+    return body
+
+
+def _fitted(names: list[str], body: Sequence[Row], width: int, separator: str) -> list[str]:
+    """R and pandas print no name over the row labels."""
+    first = [row.cells[0] for row in body]
+    if names and len(names) == width - 1:
+        are_labels = all(map(str.isdigit, first)) and len(set(first)) == len(first)
+        if are_labels or not any(is_number(cell) or is_missing(cell) for cell in first):
+            return ["", *names]
+    is_title = len(names) < width or (separator == SPACES and len(names) > width)
+    return [] if is_title else names
+
+
+def _mark(body: Sequence[Row], separator: str, request: Request) -> str:
+    if not any("," in "".join(row.cells) for row in body):
+        return "."
+    if mark := decimal_mark(chain.from_iterable(row.cells for row in body)):
+        return mark
+    for line, cells in body:
+        for cell in cells:
+            if "," in cell and (point := plain_number(cell)) != (comma := plain_number(cell, ",")):
+                if separator in ";,":
+                    return "," if separator == ";" else "."
+                raise InputError(
+                    f"{excerpt(cell)} on line {line} of {request.source} may mean {comma} or "
+                    f"{point}. Save it with decimal points and no thousands separators."
+                )
+    return "."

@@ -1,0 +1,159 @@
+"""From text to rows of cells: comments, the separator and quotes."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from condot.readers.names import SPREADS, column_role
+from condot.readers.request import LISTS, Request
+from condot.readers.text.numerals import SHEET_ERROR, is_number
+from condot.symbolic.errors import InputError
+from condot.symbolic.limits import MAX_CELLS
+
+SPACES = " "
+_SEPARATORS = "\t;|,"  # a comma comes last, since it may be a decimal mark
+_COMMENT = re.compile(rf"(?!{SHEET_ERROR})(#+|%+|//|```)")
+_END_COMMENT = re.compile(rf"(?<=[\d.])( +(?!{SHEET_ERROR})#|\t+# )[^\"]*$")
+_SPACED_CELL = re.compile(r'"([^"]*)"(?![^ \t])|([^ \t]+)')
+_COMMA_NUMBER = re.compile(r"[+-]?(\d+)(?:,(\d+))?([eE][+-]?\d+)?")
+_PROBE_LINES, _PROBE_LENGTH = 25, 2000
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not empty. `comments` is the last one above them: maybe a header."""
+
+    rows: list[Row]
+    separator: str
+    comments: list[Row] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def too_many_cells(request: Request) -> InputError:
+    return InputError(
+        f"{request.source} has more than the limit of {MAX_CELLS:,} cells. "
+        "Save the numbers as .npy, which is read in blocks."
+    )
+
+
+def split(text: str, request: Request) -> Sheet:
+    lines: dict[int, str] = {}
+    comments: dict[int, str] = {}
+    declared = None
+    for number, line in enumerate(text.split("\n"), 1):
+        if not (bare := line.strip()):
+            continue
+        if not lines and re.fullmatch(r'"?sep=[^\w"]"?', line, re.IGNORECASE):
+            declared = line.strip('"')[-1]
+        elif mark := _COMMENT.match(bare):
+            if not lines:
+                comments = {number: bare[mark.end() :].strip(" ")}
+        else:
+            lines[number] = _END_COMMENT.sub("", line) if "#" in line else line
+    texts, notes = list(lines.values()), []
+    separator = declared or _separator(texts)
+    if separator == "," and not declared and _is_comma_list(texts, request):
+        separator, notes = ";", ["the commas were read as decimal marks, in one column."]
+    rows, count = [], 0
+    for row in _rows(lines, separator, request):
+        if (count := count + len(row.cells)) > MAX_CELLS:
+            raise too_many_cells(request)
+        if any(row.cells):
+            rows.append(row)
+    above = [Row(number, _probe_cells(line, separator)) for number, line in comments.items()]
+    return Sheet(rows, separator, above, notes)
+
+
+def _rows(lines: dict[int, str], separator: str, request: Request) -> Iterator[Row]:
+    if separator == SPACES:
+        yield from (Row(number, _spaced_cells(line)) for number, line in lines.items())
+        return
+    # A quote that is never closed swallows the empty line that is added here.
+    numbers, start = list(lines), 0
+    texts = (f"{line}\n" for line in [*lines.values(), ""])
+    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if start == len(numbers):
+                return
+            if reader.line_num > len(numbers):
+                raise csv.Error("a quote is never closed")
+            yield Row(numbers[start], [cell.strip() for cell in cells])
+            start = reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"line {numbers[start]} of {request.source} cannot be split into cells: {error}. "
+            "Check its quotes and separators."
+        ) from None
+
+
+def _spaced_cells(line: str) -> list[str]:
+    if line.isascii() and '"' not in line:
+        return line.split()
+    return [(quoted or bare).strip() for quoted, bare in _SPACED_CELL.findall(line)]
+
+
+def _probe_cells(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        return _spaced_cells(line)
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that puts the most digits into cells that are numbers."""
+    probe = [
+        line[:_PROBE_LENGTH] for line in lines[:_PROBE_LINES] + lines[_PROBE_LINES:][-_PROBE_LINES:]
+    ]
+    probe = [line for line in probe if re.search(r"\d", line)]
+
+    def digits(separator: str) -> int:
+        split_lines = [_probe_cells(line, separator) for line in probe]
+        if separator != SPACES and not any(
+            len(cells) > 1 and any(map(is_number, cells)) for cells in split_lines
+        ):
+            return 0
+        return sum(
+            sum(map(str.isdigit, cell))
+            for cells in split_lines
+            for cell in cells
+            if is_number(cell) and not (separator == "," and " " in cell)
+        )
+
+    scores = {separator: digits(separator) for separator in _SEPARATORS}
+    best, spaced = max(scores, key=scores.__getitem__), digits(SPACES)
+    if not scores[best]:
+        return SPACES if spaced else ","
+    if spaced <= scores[best]:
+        return best
+    # Spaces also cut labels such as "run 12", so they need more than a few digits in their favour.
+    pieces = [cell for line in probe for cell in line.split() if re.search(r"\d,|,\d", cell)]
+    are_decimals = best == "," and bool(pieces) and all(map(is_number, pieces))
+    is_rest = best != "\t" and any(best in line for line in probe[-1:]) and best != ","
+    return SPACES if are_decimals or (2 * scores[best] < spaced and not is_rest) else best
+
+
+def _is_comma_list(lines: list[str], request: Request) -> bool:
+    """Whether lines such as 0,25 are one column of decimals, not two of whole numbers."""
+    header = lines[0].strip() if lines and not re.search(r"\d", lines[0]) else ""
+    body = lines[bool(header) :]
+    if len(body) < 3 or "," in header or not all(_COMMA_NUMBER.fullmatch(x.strip()) for x in body):
+        return False
+    parts = [line.strip().lstrip("+-").partition(",") for line in body]
+    return (
+        column_role(header) in SPREADS
+        or any(not comma or re.match(r"0\d", decimals) for _, comma, decimals in parts)
+        or all(whole == "0" for whole, _, _ in parts)
+        # With 0, 1, 2 before the commas, they are an index.
+        or (request.kind in LISTS and [p[0] for p in parts[:3]] not in (list("012"), list("123")))
+    )
