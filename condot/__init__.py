@@ -4,13 +4,47 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from condot.api import NotExactError as NotExactError
+    from condot.api import calibrate as calibrate
+    from condot.api import certify as certify
+    from condot.api import sampling_error as sampling_error
+    from condot.api import threshold as threshold
+    from condot.calibration import Calibration as Calibration
+    from condot.flow_matching import flow_matching_scheduler as flow_matching_scheduler
+    from condot.flow_matching import time_grid as time_grid
+    from condot.numeric.certificate import Certificate as Certificate
+    from condot.numeric.error import SamplingError as SamplingError
     from condot.numeric.target import Target as Target
+    from condot.readers import load_target as load_target
+    from condot.sampling import sample as sample
+    from condot.schedule_file import load_calibration as load_calibration
+    from condot.symbolic.derivations import Derivation as Derivation
+    from condot.symbolic.derivations import derive as derive
     from condot.symbolic.errors import InputError as InputError
+    from condot.verify.checks import check_theorems as check_theorems
+
+__version__ = "0.1.0"
 
 # Names load on first use, so that `condot --help` does not wait for sympy.
 _HOMES = {
-    "InputError": "symbolic.errors",
     "Target": "numeric.target",
+    "load_target": "readers",
+    "calibrate": "api",
+    "Calibration": "calibration",
+    "load_calibration": "schedule_file",
+    "sampling_error": "api",
+    "SamplingError": "numeric.error",
+    "certify": "api",
+    "Certificate": "numeric.certificate",
+    "threshold": "api",
+    "derive": "symbolic.derivations",
+    "Derivation": "symbolic.derivations",
+    "check_theorems": "verify.checks",
+    "sample": "sampling",
+    "flow_matching_scheduler": "flow_matching",
+    "time_grid": "flow_matching",
+    "InputError": "symbolic.errors",
+    "NotExactError": "api",
 }
 __all__ = list(_HOMES)
 

@@ -1,14 +1,16 @@
 """The exact output law of a sampler and its squared Wasserstein distance from the target."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import flint
 import numpy as np
 
 from condot.numeric.arithmetic import Arithmetic, Array, Mpmath, balls
-from condot.numeric.gamma_products import gamma_scales
+from condot.numeric.gamma_products import gamma_pays, gamma_products
 from condot.numeric.problem import Problem
 from condot.numeric.products import Products, products
 from condot.numeric.real import Real, real
@@ -16,7 +18,8 @@ from condot.numeric.schedule import PolynomialSchedule, Schedule
 from condot.symbolic.errors import InputError
 from condot.symbolic.limits import MAX_STEPPED
 
-GUARD_DIGITS = 12
+GUARD_DIGITS = 16
+_LEAST_DIGITS = 6
 _ATTEMPTS = 5  # each doubles the precision
 
 
@@ -36,23 +39,31 @@ class SamplingError:
     mean_factors: tuple[Real, ...] = field(repr=False)
     relative_scale_errors: tuple[Real, ...] = field(repr=False)
     problem: Problem = field(repr=False)
+    schedule: Schedule = field(repr=False)
+    has_positive_factors: bool | None = field(default=None, repr=False)
+
+    @cached_property
+    def predicted_w2_squared(self) -> Real | None:
+        """The leading-order J_S of this schedule held fixed as S grows, to 6 digits, if known."""
+        from condot.numeric.asymptotics import predicted_error  # its derivations take a moment
+
+        return predicted_error(self.problem, self.schedule, _LEAST_DIGITS)
 
     def mean(self) -> Array:
         """The output's mean, in float64."""
         target = self.problem.target
         mean = np.array(target.mean or np.zeros(target.dimension), dtype=float)
-        factors = np.array(self.mean_factors, dtype=float)[target.directions]
-        if target.basis is None:
-            return np.asarray(factors * mean)
-        return np.asarray(target.basis @ (factors * (target.basis.T @ mean)))
+        return target.apply(self.mean_factors, mean)
 
     def covariance(self) -> Array:
         """The output's covariance, in float64."""
         target = self.problem.target
-        variances = np.array(self.scales, dtype=float)[target.directions] ** 2
-        if target.basis is None:
-            return np.diag(variances)
-        return np.asarray((target.basis * variances) @ target.basis.T)
+        return target.apply(np.array(self.scales, dtype=float) ** 2, np.eye(target.dimension))
+
+
+def tolerance(digits: int) -> Fraction:
+    """A schedule is exact at `digits` if every relative scale error is below this."""
+    return Fraction(1, 10 ** (digits - 4))
 
 
 def scale_units(deviations: Array) -> Array:
@@ -83,20 +94,23 @@ def distances(problem: Problem, output: Products, arithmetic: Arithmetic) -> Dis
     return Distances(output, gaps / scale_units(deviations), mean_error, total)
 
 
-def exact_error(problem: Problem, schedule: Schedule, digits: int) -> SamplingError:
-    """The error, with the precision raised until ball arithmetic vouches for the digits.
+def exact_error(
+    problem: Problem, schedule: Schedule, digits: int, *, signs: bool = False
+) -> SamplingError:
+    """The error, with the precision raised until ball arithmetic vouches for its digits.
 
-    J_S is right to `digits` digits. If all relative scale errors are under 10^−digits, it is
-    the scales that are right to twice that many.
+    J_S has `digits` digits, or at least 6 if it is within `tolerance`. With `signs`, the result
+    says whether every step factor is positive in every direction that is not null.
     """
     # A good sampler's errors are a power of 1/S, and so many digits cancel.
-    working = digits + GUARD_DIGITS + 5 * math.ceil(math.log10(problem.grid.steps))
-    for _ in range(_ATTEMPTS):
+    working = max(digits, 24) + GUARD_DIGITS + 5 * math.ceil(math.log10(problem.grid.steps))
+    for attempt in range(_ATTEMPTS):
         with balls(working) as arithmetic:
-            rounded = replace(problem, target=problem.target.in_decimals(working))
-            found = distances(rounded, _fastest(rounded, schedule, arithmetic), arithmetic)
-            if _is_settled(found, digits):
-                return summarise(problem, found, digits)
+            short = problem.in_decimals(working + 10)
+            output = fast_products(short, schedule, arithmetic, signs=signs)
+            found = distances(problem, output, arithmetic)
+            if significant := _significant_digits(found, digits, may_be_zero=attempt > 1):
+                return _summarise(problem, schedule, found, digits, significant)
         working *= 2
     raise InputError(
         "the field is infinite or undefined at one of the sampler's times. Use a schedule whose "
@@ -107,52 +121,68 @@ def exact_error(problem: Problem, schedule: Schedule, digits: int) -> SamplingEr
 def reference_error(problem: Problem, schedule: Schedule, digits: int) -> SamplingError:
     """The error from plain products in mpmath at `digits`: the reference for the fast paths."""
     arithmetic = Mpmath(digits)
-    output = products(problem, schedule, arithmetic, mean=True)
-    return summarise(problem, distances(problem, output, arithmetic), digits)
+    output = products(problem, schedule, arithmetic, mean=True, signs=True)
+    return _summarise(problem, schedule, distances(problem, output, arithmetic), digits, digits)
 
 
-def _fastest(problem: Problem, schedule: Schedule, arithmetic: Arithmetic) -> Products:
-    steps = problem.grid.steps
-    if (
-        isinstance(schedule, PolynomialSchedule)
-        and problem.grid.is_uniform
-        and problem.target.variances[0] > 0
-        and steps > min(MAX_STEPPED, 16 * (problem.method.stages * (len(schedule.theta) + 2)) ** 2)
-    ):
-        return Products(gamma_scales(problem, schedule))
-    if steps > MAX_STEPPED:
+def fast_products(
+    problem: Problem, schedule: Schedule, arithmetic: Arithmetic, *, signs: bool
+) -> Products:
+    """The products by the quickest way, in the ball arithmetic in force."""
+    if isinstance(schedule, PolynomialSchedule) and gamma_pays(problem, len(schedule.theta)):
+        return gamma_products(problem, schedule, signs=signs)
+    if problem.grid.steps > MAX_STEPPED:
         raise InputError(
-            f"{steps:,} steps are past the limit of {MAX_STEPPED:,}. Take fewer, or use α = t, a "
-            "polynomial β, the uniform grid and positive variances, where any number is as fast."
+            f"{problem.grid.steps:,} steps are past the limit of {MAX_STEPPED:,}. Take fewer, or "
+            "use α = t, a polynomial β, the uniform grid and positive variances, where any number "
+            "is as fast."
         )
-    return products(problem, schedule, arithmetic, mean=not schedule.has_linear_signal)
+    return products(problem, schedule, arithmetic, mean=not schedule.has_linear_signal, signs=signs)
 
 
-def _is_settled(found: Distances, digits: int) -> bool:
-    tolerance = flint.arb(10) ** -digits
+def _significant_digits(found: Distances, digits: int, *, may_be_zero: bool) -> int:
+    """How many digits of the errors to give, or 0 if the precision has to be raised."""
     if not found.w2_squared.is_finite():
-        return False
+        return 0
     largest = max(error.abs_upper() for error in found.relative)
     noise = max(error.rad() for error in found.relative)
-    if noise < tolerance * largest and found.w2_squared.rad() < tolerance * found.w2_squared:
-        return True
-    return bool(noise < tolerance**2 and found.w2_squared.rad() < tolerance**3)
+    bits = [found.w2_squared.rel_accuracy_bits(), flint.arb(largest, noise).rel_accuracy_bits()]
+    if may_be_zero:
+        # A sampler can be exact, as with one step, and no precision tells that from 0.
+        tiny = noise < flint.arb(10) ** (-3 * digits)
+        bits = [known for known in bits if known > 4 or not tiny]
+    known = int(min(bits, default=10**6) * math.log10(2)) - 1
+    if known >= digits:
+        return digits
+    is_exact = largest < flint.arb(10) ** (4 - digits)
+    return known if is_exact and known >= _LEAST_DIGITS else 0
 
 
-def summarise(problem: Problem, found: Distances, digits: int) -> SamplingError:
-    """Round to `digits`. Call it where the products' arithmetic is in force."""
-    relative = tuple(real(error, digits) for error in found.relative)
-    mean_factors = found.products.mean_factors
+def _summarise(
+    problem: Problem, schedule: Schedule, found: Distances, digits: int, significant: int
+) -> SamplingError:
+    def error(value: Any) -> Real:
+        return real(0 if isinstance(value, flint.arb) and value.contains(0) else value, significant)
+
+    output = found.products
+    relative = tuple(map(error, found.relative))
+    first_positive = int(problem.target.variances[0] == 0)
     return SamplingError(
-        w2_squared=real(found.w2_squared, digits),
-        mean_error_squared=real(found.mean_error_squared, digits),
-        max_relative_scale_error=real(
-            abs(found.relative[np.argmax([abs(e) for e in relative])]), digits
-        ),
-        scales=tuple(real(scale, digits) for scale in found.products.scales),
+        w2_squared=error(found.w2_squared),
+        mean_error_squared=error(found.mean_error_squared),
+        max_relative_scale_error=error(max(abs(found.relative), key=_centre)),
+        scales=tuple(real(scale, digits) for scale in output.scales),
         mean_factors=(real(1, digits),) * len(relative)
-        if mean_factors is None
-        else tuple(real(factor, digits) for factor in mean_factors),
+        if output.mean_factors is None
+        else tuple(real(factor, digits) for factor in output.mean_factors),
         relative_scale_errors=relative,
         problem=problem,
+        schedule=schedule,
+        has_positive_factors=None
+        if output.positive is None
+        else bool(output.positive[first_positive:].all()),
     )
+
+
+def _centre(value: Any) -> Any:
+    return value.mid() if isinstance(value, flint.arb) else value

@@ -47,6 +47,13 @@ def to_monomials(degree: int) -> Any:
     return flint.fmpq_mat([[column[i] for column in columns] for i in range(degree)])
 
 
+def to_chebyshev(theta: Sequence[Fraction]) -> Array:
+    """The exact c of a given θ."""
+    column = flint.fmpq_mat([[flint.fmpq(*value.as_integer_ratio())] for value in theta])
+    entries = to_monomials(len(theta)).solve(column).entries()
+    return np.array([Fraction(int(x.p), int(x.q)) for x in entries])
+
+
 def schedule_from(coefficients: Sequence[Any] | Array, places: int) -> PolynomialSchedule:
     """The schedule with these c, its θ rounded to `places` decimal places."""
     exact = [[flint.fmpq(*to_fraction(c).as_integer_ratio())] for c in coefficients]
@@ -70,11 +77,11 @@ def is_monotone(schedule: PolynomialSchedule) -> bool:
     Then β/t falls strictly to β(1) = 0, so β > 0 before t=1 and t/β is strictly increasing.
     """
     noise = schedule.polynomial
-    return _is_positive(margin(flint.fmpq_poly([0, 1]), noise, noise.derivative()))
+    return is_positive(margin(flint.fmpq_poly([0, 1]), noise, noise.derivative()))
 
 
-def _is_positive(polynomial: Any) -> bool:
-    """Descartes' rule of signs on [0, 1], halving the interval where it does not decide."""
+def is_positive(polynomial: Any) -> bool:
+    """On all of [0, 1]: by Descartes' rule of signs, halving where it does not decide."""
     half = flint.fmpq(1, 2)
     pending = [(polynomial, 0)]
     while pending:

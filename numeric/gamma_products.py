@@ -13,12 +13,37 @@ import numpy as np
 import sympy as sp
 
 from condot.numeric import progress
-from condot.numeric.arithmetic import Array
+from condot.numeric.family import is_positive
 from condot.numeric.kernels import kernel
 from condot.numeric.problem import Problem
+from condot.numeric.products import Products
 from condot.numeric.schedule import PolynomialSchedule
 from condot.symbolic import path
+from condot.symbolic.limits import MAX_STEPPED
 from condot.symbolic.step import Formula
+
+
+def gamma_pays(problem: Problem, degree: int) -> bool:
+    """Whether it applies, and finding the roots costs less than visiting every step."""
+    break_even = 16 * (problem.method.stages * (degree + 2)) ** 2
+    return (
+        problem.grid.is_uniform
+        and problem.target.variances[0] > 0
+        and problem.grid.steps > min(MAX_STEPPED, break_even)
+    )
+
+
+def gamma_products(problem: Problem, schedule: PolynomialSchedule, *, signs: bool) -> Products:
+    """D1 as balls at the precision in force. Signs are decided between the steps too."""
+    variances = problem.target.variances
+    last = flint.fmpq_poly([0, 1 - flint.fmpq(1, problem.grid.steps)])
+    scales, positive = [], []
+    for variance in variances:
+        numerator, denominator, spread = _step_factor(problem, schedule, _rational(variance))
+        scales.append(_product(problem, numerator, denominator, spread))
+        positive.append(signs and is_positive(numerator(last)))
+        progress.report("multiplying step factors", len(scales), len(variances))
+    return Products(np.fromiter(scales, dtype=object), None, np.array(positive) if signs else None)
 
 
 @cache
@@ -30,36 +55,31 @@ def _rational(value: Fraction) -> Any:
     return flint.fmpq(value.numerator, value.denominator)
 
 
-def gamma_scales(problem: Problem, schedule: PolynomialSchedule) -> Array:
-    """D1 for each distinct variance, all positive, as balls at the precision in force."""
-    scales = []
-    for variance in problem.target.variances:
-        scales.append(_scale(problem, schedule.polynomial, _rational(variance)))
-        progress.report("multiplying step factors", len(scales), len(problem.target.variances))
-    return np.fromiter(scales, dtype=object)
-
-
-def _scale(problem: Problem, noise: Any, variance: Any) -> Any:
-    steps, method = problem.grid.steps, problem.method
-    time, size = flint.fmpq_poly([0, 1]), flint.fmpq(1, steps)
+def _step_factor(problem: Problem, schedule: PolynomialSchedule, variance: Any) -> tuple[Any, ...]:
+    """g's numerator and denominator as exact polynomials in t_n, and the variance v."""
+    method, noise = problem.method, schedule.polynomial
+    time, size = flint.fmpq_poly([0, 1]), flint.fmpq(1, problem.grid.steps)
     half_rate, spread = kernel(_field_fraction())(
         None, time, 1, noise, noise.derivative(), variance
     )
-    offsets = {node: _rational(node) * size for node in method.nodes}
-    poles = [node for node in method.c]
+    times = {node: time + _rational(node) * size for node in method.nodes}
 
     def rate(node: Fraction, state: Any) -> Any:
-        return half_rate(time + offsets[node]) * state // spread(time + offsets[node])
+        return half_rate(times[node]) * state // spread(times[node])
 
     denominator = flint.fmpq_poly(1)
-    for node in poles:
-        denominator *= spread(time + offsets[node])
-    numerator = method.step(rate, denominator, size, _rational)
+    for node in method.c:
+        denominator *= spread(times[node])
+    return method.step(rate, denominator, size, _rational), denominator, spread
+
+
+def _product(problem: Problem, numerator: Any, denominator: Any, spread: Any) -> Any:
+    steps = problem.grid.steps
     ratio = flint.acb(numerator.leading_coefficient() / denominator.leading_coefficient()) ** steps
     for root, multiplicity in numerator.complex_roots():
         ratio *= _linear_product(root * steps, steps) ** multiplicity
     for root, multiplicity in spread.complex_roots():
-        for node in poles:
+        for node in problem.method.c:
             ratio /= _linear_product(root * steps - _rational(node), steps) ** multiplicity
     return ratio.real
 

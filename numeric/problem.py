@@ -1,10 +1,11 @@
 """What is sampled and how: a target, a grid and a method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from condot.numeric.grid import Grid
 from condot.numeric.target import Target
 from condot.symbolic.errors import InputError
+from condot.symbolic.exact import is_decimal
 from condot.symbolic.tableau import MIDPOINT, Tableau
 
 
@@ -32,3 +33,9 @@ class Problem:
     def is_papers_setting(self) -> bool:
         """Midpoint, a uniform grid and no null direction: where the paper's theory applies."""
         return self.method == MIDPOINT and self.grid.is_uniform and self.target.variances[0] > 0
+
+    def in_decimals(self, digits: int) -> "Problem":
+        """With variances such as 1/3 rounded to `digits`, so that a file can hold them exactly."""
+        if all(map(is_decimal, self.target.variances)):
+            return self
+        return replace(self, target=self.target.in_decimals(digits))

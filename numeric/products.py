@@ -63,10 +63,10 @@ class Steps:
         for node, jet in zip(self.method.nodes, jets, strict=True):
             spread = variances[:, None]
             if node == 1 and self.is_last:
-                # At t=1 the field is the same for every positive variance. Taking 1 there gives
-                # a null direction that limit instead of 0/0.
+                # At t=1 a C¹ schedule's field is the same for every positive variance. Taking 1
+                # there gives a null direction that limit instead of 0/0.
                 spread = np.repeat(spread, len(self.sizes), axis=1)
-                spread[:, -1] = self.arithmetic.ratio(1, 1)
+                spread[variances == 0, -1] = self.arithmetic.ratio(1, 1)
             results.append(kernel(formula)(self.arithmetic, *jet, spread))
         return list(zip(*results, strict=True))
 
@@ -113,6 +113,8 @@ def products(
     signs: bool = False,
 ) -> Products:
     """Multiply the step factors; if asked, also follow the mean and the factors' signs."""
+    if 1 in problem.method.nodes:
+        schedule.require_end_field(problem.target.variances[0] == 0)
     variances = arithmetic.array(problem.target.variances)
     mean_factors = variances * 0
     scales = mean_factors + 1

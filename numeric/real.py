@@ -5,6 +5,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+import flint
 import mpmath
 
 from condot.numeric.arithmetic import to_fraction
@@ -12,22 +13,37 @@ from condot.symbolic.exact import decimal_text
 
 
 class Real(mpmath.mpf):  # type: ignore[misc]
-    """An ordinary `mpmath.mpf` that keeps all its digits and takes formats such as `.3e`."""
+    """An ordinary `mpmath.mpf` that prints its own `digits`, and takes formats such as `.3e`."""
 
-    __slots__ = ()
+    __slots__ = ("digits",)
+    digits: int
+
+    def __str__(self) -> str:
+        return decimal_text(to_fraction(self), self.digits)
+
+    def __repr__(self) -> str:
+        return f"mpf('{self}')"
 
     def __format__(self, specification: str) -> str:
         if not specification:
             return str(self)
         if not self:
             return format(0.0, specification)  # Decimal would print 0.000e+3
-        return format(Decimal(decimal_text(to_fraction(self))), specification)
+        return format(Decimal(str(self)), specification)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return real, (to_fraction(self), self.digits)
 
 
 def real(value: Any, digits: int) -> Real:
     """A number of any arithmetic, or a fraction, to `digits`, whatever mpmath's own precision."""
-    exact = value if isinstance(value, Fraction) else to_fraction(value)
-    bits = math.ceil((digits + 2) * math.log2(10))
+    bits = math.ceil((digits + 10) * math.log2(10))
     number: Real = object.__new__(Real)
-    number._mpf_ = mpmath.libmp.from_rational(exact.numerator, exact.denominator, bits, "n")
+    number.digits = digits
+    if isinstance(value, flint.arb):
+        mantissa, exponent = value.mid().man_exp()
+        number._mpf_ = mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits, "n")
+    else:
+        exact = value if isinstance(value, Fraction) else to_fraction(value)
+        number._mpf_ = mpmath.libmp.from_rational(exact.numerator, exact.denominator, bits, "n")
     return number

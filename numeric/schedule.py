@@ -32,6 +32,9 @@ class Schedule(ABC):
         """Whether α = t, which makes the sampler's mean exact."""
         return bool(self.expressions()[0] == path.t)
 
+    def require_end_field(self, has_null_direction: bool) -> None:  # noqa: B027
+        """Refuse to be sampled at t=1 if the field has no limit there. A C¹ schedule has one."""
+
     def values(self, times: Any) -> tuple[Array, ...]:
         """α, α′, β, β′ as float64 arrays of the shape of `times`.
 

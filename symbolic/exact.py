@@ -13,7 +13,7 @@ _NUMBER = re.compile(
 )
 
 
-def exact_number(value: Any, name: str) -> Fraction:
+def exact_number(value: Any, name: str, *, most_exponent: int = MAX_DECIMAL_EXPONENT) -> Fraction:
     """Read a number exactly. A float counts as the decimal that it prints as."""
     if isinstance(value, Fraction):
         return value
@@ -32,10 +32,10 @@ def exact_number(value: Any, name: str) -> Fraction:
             f"{name} is {excerpt(text)}, which is not a finite number. "
             "Write it like 0.25, 1e-3 or 1/3."
         )
-    if abs(int(match["power"] or 0)) > MAX_DECIMAL_EXPONENT:
+    if abs(int(match["power"] or 0)) > most_exponent:
         raise InputError(
             f"{name} is {excerpt(text)}; its exponent is past the limit of "
-            f"{MAX_DECIMAL_EXPONENT}. Rescale it."
+            f"{most_exponent}. Rescale it."
         )
     return Fraction(text)
 

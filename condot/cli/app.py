@@ -5,6 +5,13 @@ import sys
 
 import typer
 
+from condot.cli.calibrate import calibrate
+from condot.cli.certify import certify
+from condot.cli.derive import derive
+from condot.cli.error import error
+from condot.cli.reproduce import reproduce
+from condot.cli.threshold import threshold
+from condot.cli.verify import verify
 from condot.symbolic.errors import InputError
 
 app = typer.Typer(
@@ -16,10 +23,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-
-@app.callback()
-def _program() -> None:
-    pass
+for command in (calibrate, error, certify, threshold, derive, verify, reproduce):
+    app.command()(command)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -29,6 +34,6 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")  # not every console has β
     try:
         app(arguments, prog_name="condot")
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+    except InputError as refusal:
+        print(f"error: {refusal}", file=sys.stderr)
         sys.exit(2)

@@ -5,7 +5,10 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from condot.numeric.problem import Problem
 
 _QUIET_SECONDS = 0.7  # quick work needs no bar
 _LOG_SECONDS = 5.0
@@ -17,6 +20,20 @@ def print_json(value: Any) -> None:
 
 def note(text: str) -> None:
     print(f"note: {text}", file=sys.stderr)
+
+
+def sampler_text(problem: "Problem") -> str:
+    """Such as "8 midpoint steps, uniform grid, 16 field evaluations"."""
+    grid = problem.grid
+    return (
+        f"{_counted(grid.steps, f'{problem.method.name} step')}, "
+        f"{'listed' if grid.listed else grid.to_json()} grid, "
+        f"{_counted(problem.field_evaluations, 'field evaluation')}"
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:

@@ -5,6 +5,7 @@ increasing. As μ falls, the minimiser moves from CondOT to the nearest exact sc
 best fit if there is none.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,6 +16,7 @@ from condot.numeric.arithmetic import Array
 from condot.numeric.family import margin, noise_series
 from condot.numeric.solvers.objectives import Objective
 
+_FIRST_WEIGHT = 1000  # μ, in units of the loss at the start
 _BARRIER_WEIGHT = 0.01
 _BARRIER_POINTS_PER_DEGREE = 24
 _KEPT_MARGIN = 0.2  # one update leaves at least this share of the margin, at every point
@@ -72,6 +74,14 @@ class Descent:
     def loss(self) -> float:
         """|residuals|²."""
         return float(self._here.values @ self._here.values)
+
+    def stages(self, count: int, most: int) -> Iterator[float]:
+        """Settle at `count` weights, each a tenth of the last, and pause after each."""
+        weight = _FIRST_WEIGHT * self.loss
+        for _ in range(count):
+            self.settle(weight, most)
+            yield weight
+            weight /= 10
 
     def settle(self, weight: float, most: int) -> None:
         """Minimise at μ = `weight`, with at most `most` updates."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ from condot.numeric.arithmetic import FLOAT64, Array, balls, centres, matrix_pro
 from condot.numeric.error import scale_units
 from condot.numeric.problem import Problem
 from condot.numeric.residuals import ResidualMap, Residuals
+from condot.numeric.solvers.precise import precise_map
 
 _PANEL_WIDTH = 3.0  # in log variance
 _PANEL_NODES = 16
@@ -43,7 +45,8 @@ def _gap_digits(first: Fraction, second: Fraction) -> float:
     return math.log10(gap.denominator) - math.log10(gap.numerator)
 
 
-def cancelled_digits(variances: Sequence[Fraction]) -> int:
+@lru_cache(maxsize=16)
+def cancelled_digits(variances: tuple[Fraction, ...]) -> int:
     """The digits lost in telling the equations for these variances apart."""
     return math.ceil(max(sum(_gap_digits(a, b) for b in variances if b != a) for a in variances))
 
@@ -78,25 +81,36 @@ class Equations:
         self, problem: Problem, variances: Sequence[Fraction], degree: int, *, precise: bool
     ) -> None:
         self.degree = degree
-        self._digits = 36 + 2 * cancelled_digits(variances) + degree // 2
-        self._precise = precise
+        self._digits = 40 + 2 * cancelled_digits(tuple(variances)) + degree // 2
+        self._digits += 5 * int(math.log10(problem.grid.steps))
+        self.is_precise = precise
         with balls(self._digits) as arithmetic, progress.listening(None):
-            self._mix = _whitening(arithmetic.array(variances))
-            self._map = ResidualMap(problem, variances, degree, arithmetic if precise else FLOAT64)
-        self.noise = 1e-30
+            self._mix = _whitening(tuple(variances), self._digits)
+            self._map = (
+                precise_map(problem, variances, degree, arithmetic, self._digits)
+                if precise
+                else ResidualMap(problem, variances, degree, FLOAT64)
+            )
+        self.noise = 0.0
         if not precise:
             self._mix = self._mix.astype(float)
             self.noise = _rounding_error(problem) * float(np.abs(self._mix).max())
 
     def __call__(self, coefficients: Array, *, jacobian: bool = False) -> Residuals:
-        if not self._precise:
+        if not self.is_precise:
             return _mixed(self._mix, self._map(coefficients, jacobian=jacobian))
-        with balls(self._digits):
+        with balls(self._digits), progress.listening(None):
             return _mixed(self._mix, self._map(coefficients, jacobian=jacobian))
 
 
-def _whitening(variances: Array) -> Array:
+@lru_cache(maxsize=16)
+def _whitening(variances: tuple[Fraction, ...], digits: int) -> Array:
     """The inverse Cholesky factor of the kernel sech(log a − log b), for ascending variances."""
+    with balls(digits) as arithmetic:
+        return _inverse_factor(arithmetic.array(variances))
+
+
+def _inverse_factor(variances: Array) -> Array:
     count = len(variances)
     rows = np.zeros((count, 2 * count), dtype=object) + variances[0] * 0
     for i, a in enumerate(variances):

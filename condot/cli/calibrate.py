@@ -1,0 +1,149 @@
+"""`condot calibrate`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from condot.atomic import check_writable
+from condot.cli import options
+from condot.cli import target as targets
+from condot.cli.certify import print_certificate
+from condot.cli.output import note, print_json, print_table, sampler_text, showing_progress
+from condot.symbolic.errors import InputError
+
+if TYPE_CHECKING:
+    from condot.calibration import Calibration
+
+_SHOWN_COEFFICIENTS = 6
+_FAILURES = {
+    "update-cap": "the iteration did not settle before its cap on updates. Use --solver auto.",
+    "nonpositive-factor": "a step factor is not positive. Take more steps, or use --solver auto.",
+}
+
+
+def calibrate(
+    source: targets.Source = None,
+    variances: targets.Variances = None,
+    precisions: targets.Precisions = None,
+    kind: targets.Kind = None,
+    key: targets.Key = None,
+    columns: targets.Columns = None,
+    standardize: targets.Standardize = False,
+    steps: options.Steps = None,
+    method: options.Method = None,
+    grid: options.GridText = None,
+    digits: options.Digits = 30,
+    solver: Annotated[
+        str, Option(metavar="NAME", help="auto, paper, first-order or higher-order.")
+    ] = "auto",
+    order: Annotated[
+        int | None, Option(metavar="N", help="Terms of --solver higher-order; 3 by default.")
+    ] = None,
+    degree: Annotated[int | None, Option(metavar="M", help="Number of coefficients.")] = None,
+    exact: Annotated[bool, Option("--exact", help="Exit with 1 unless it is exact.")] = False,
+    gentle: Annotated[
+        bool, Option("--gentle", help="Stay close to CondOT. Use this for a trained model.")
+    ] = False,
+    certify: Annotated[bool, Option("--certify", help="Prove that it is exact.")] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the schedule and its errors.")
+    ] = None,
+    output: options.Output = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find a noise schedule that makes a finite-step sampler exact."""
+    _check_destinations(source, output, plot)
+    from condot import api
+
+    with showing_progress():
+        target = targets.read_target(source, variances, precisions, kind, key, columns, standardize)
+        result = api.calibrate(
+            target,
+            steps,
+            digits=digits,
+            solver=solver,
+            method="midpoint" if method is None else method,
+            grid="uniform" if grid is None else grid,
+            degree=degree,
+            order=order,
+            gentle=gentle,
+            certify=certify,
+        )
+    if as_json:
+        print_json(result.to_json())
+    else:
+        _summarise(result)
+    if output is not None:
+        result.save(output)
+        print(f"saved {output}", file=sys.stderr)
+    if plot is not None:
+        with showing_progress():
+            result.plot(plot)
+        print(f"saved {plot}", file=sys.stderr)
+    _advise(result)
+    if exact and result.status != "exact":
+        print(api.NotExactError(result), file=sys.stderr)
+        raise Exit(1)
+    if result.status in _FAILURES or (certify and not result.certificate):
+        raise Exit(1)
+
+
+def _check_destinations(source: str | None, output: Path | None, plot: Path | None) -> None:
+    if output is not None:
+        check_writable(output)
+    if plot is not None:
+        from condot.plots import check_destination
+
+        check_destination(plot)
+    paths = [Path(path).resolve() for path in (source, output, plot) if path is not None]
+    if len(set(paths)) < len(paths):
+        raise InputError("TARGET, -o and --plot name the same file. Give each a file of its own.")
+
+
+def _summarise(result: "Calibration") -> None:
+    import numpy as np
+
+    from condot.numeric.error import exact_error
+    from condot.numeric.schedule import CONDOT
+
+    meanings = {
+        "exact": f" (every relative scale error is below 1e{4 - result.digits})",
+        "fitted": " (not exact)",
+    }
+    count = len(result.theta)
+    # Many coefficients cancel too much for a few digits of each to mean anything.
+    theta = ", ".join(f"{c:.8g}" for c in result.theta) if count <= _SHOWN_COEFFICIENTS else ""
+    times = np.linspace(0, 1, 1001)
+    deviation = np.abs(result.schedule(times) - CONDOT(times)).max()
+    print_table(
+        [
+            ("status", result.status + meanings.get(result.status, "")),
+            ("sampler", sampler_text(result.problem)),
+            ("solver", f"{result.solver}, {result.updates} updates"),
+            ("schedule", f"degree {count}, max |β − (1−t)| ≈ {deviation:.2g}"),
+            *([("θ", theta)] if theta else []),
+        ]
+    )
+    before = exact_error(result.problem, CONDOT, 6).max_relative_scale_error
+    print()
+    print_table(
+        [
+            ("CondOT", f"{result.w2_squared_condot:.3e}", f"{before:.3e}"),
+            ("calibrated", f"{result.w2_squared:.3e}", f"{result.max_relative_scale_error:.3e}"),
+        ],
+        header=("", "W2²", "max relative scale error"),
+    )
+    if result.certificate is not None:
+        print()
+        print_certificate(result.certificate)
+
+
+def _advise(result: "Calibration") -> None:
+    if result.status in _FAILURES:
+        note(_FAILURES[result.status])
+    elif result.w2_squared > result.w2_squared_condot:
+        note("with so few steps this correction is worse than CondOT. Use --solver auto.")
+    elif result.status == "fitted" and result.solver == "auto":
+        note("this fit is for Gaussian data. For a trained model, use --gentle.")

@@ -1,0 +1,48 @@
+"""`condot certify`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit
+
+from condot.cli import options
+from condot.cli.output import print_json, print_table, sampler_text, showing_progress
+
+if TYPE_CHECKING:
+    from condot.numeric.certificate import Certificate
+
+_SHOWN_VARIANCES = 8
+_SHOWN_DIGITS = 17
+
+
+def certify(
+    file: Annotated[Path, Argument(metavar="FILE", help="A schedule saved by calibrate.")],
+    as_json: options.Json = False,
+) -> None:
+    """Prove that an exact schedule lies beside a saved one."""
+    from condot import api
+
+    result = api.load_calibration(file)
+    with showing_progress():
+        certificate = api.certify(result)
+    if as_json:
+        print_json(certificate.to_json())
+    else:
+        print_certificate(certificate, ("sampler", sampler_text(result.problem)))
+    if not certificate:
+        raise Exit(1)
+
+
+def print_certificate(certificate: "Certificate", *more: tuple[str, str]) -> None:
+    """The verdict, the statement that was proved, and what it is about."""
+    from condot.symbolic.exact import decimal_text, rounded
+
+    variances = [
+        decimal_text(value, _SHOWN_DIGITS) + "…" * (rounded(value, _SHOWN_DIGITS) != value)
+        for value in certificate.variances[:_SHOWN_VARIANCES]
+    ]
+    if len(certificate.variances) > len(variances):
+        variances.append("…")
+    verdict = "proved" if certificate else f"not proved: {certificate.reason}"
+    rows = [("exactness", verdict), ("statement", certificate.statement())]
+    print_table([*rows, *more, ("variances", ", ".join(variances))])

@@ -1,0 +1,27 @@
+"""A small change to CondOT, for data that is only roughly Gaussian.
+
+A close fit spends large changes of β on the last digits of the Gaussian error, which other data
+does not repay. Stopping the descent while its penalty is still heavy keeps what carries over.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from condot.numeric.family import schedule_from
+from condot.numeric.problem import Problem
+from condot.numeric.solvers.descent import Descent
+from condot.numeric.solvers.fit import FIT_PLACES
+from condot.numeric.solvers.objectives import Distance
+from condot.numeric.solvers.solution import Solution
+
+_DEGREE = 16
+_WEIGHT = 300  # μ, in units of CondOT's J_S
+_UPDATES = 50
+
+
+def gentle_schedules(problem: Problem, degree: int | None) -> Iterator[Solution]:
+    """The minimiser of J_S + μ·penalty."""
+    descent = Descent(Distance(problem, degree or _DEGREE), np.zeros(0))
+    descent.settle(_WEIGHT * descent.loss, _UPDATES)
+    yield Solution(schedule_from(descent.coefficients, FIT_PLACES), descent.updates)
