@@ -124,7 +124,7 @@ class Calibration:
         write_atomically(path, json.dumps(self.to_json(), indent=2) + "\n")
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
-        """A matplotlib figure of β − (1−t) and of each variance's error, saved if `path` is given."""
+        """A matplotlib figure of β − (1−t) and each variance's error; saved, if given a path."""
         from condot import plots
 
         figure = plots.calibration_figure(self.problem, self.schedule, self.digits, self.status)

@@ -15,11 +15,14 @@ from condot.symbolic.exact import decimal_text
 class Real(mpmath.mpf):  # type: ignore[misc]
     """An ordinary `mpmath.mpf` that prints its own `digits`, and takes formats such as `.3e`."""
 
-    __slots__ = ("digits",)
-    digits: int
+    digits = 0  # the result of a user's own arithmetic has mpmath's precision
 
     def __str__(self) -> str:
-        return decimal_text(to_fraction(self), self.digits)
+        return (
+            decimal_text(to_fraction(self), self.digits)
+            if self.digits
+            else mpmath.nstr(self, mpmath.mp.dps)
+        )
 
     def __repr__(self) -> str:
         return f"mpf('{self}')"
@@ -27,12 +30,16 @@ class Real(mpmath.mpf):  # type: ignore[misc]
     def __format__(self, specification: str) -> str:
         if not specification:
             return str(self)
-        if not self:
-            return format(0.0, specification)  # Decimal would print 0.000e+3
+        if not self or not mpmath.isfinite(self):
+            return format(float(self), specification)  # Decimal would print 0.000e+3
         return format(Decimal(str(self)), specification)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return real, (to_fraction(self), self.digits)
+        return real, (to_fraction(self), self.digits or mpmath.mp.dps)
+
+
+# So that a ratio of two results takes formats too, which mpmath's own type does not.
+Real._ctxdata = [Real, *mpmath.mpf._ctxdata[1:]]
 
 
 def real(value: Any, digits: int) -> Real:

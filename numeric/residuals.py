@@ -44,7 +44,8 @@ class ResidualMap:
         self._units = scale_units(self._deviations)
         self._first_positive = int(variances[0] == 0)
         offset, series = noise_series(degree)
-        derivative = chebyshev.chebder(np.eye(degree + 3, degree + 2), scl=2)
+        # The entries are integers, which NumPy's recurrence misses by a rounding error.
+        derivative = np.rint(chebyshev.chebder(np.eye(degree + 3, degree + 2), scl=2))
         self._offset = offset
         self._series = self._matrix(series)
         self._derivative = self._matrix(derivative)

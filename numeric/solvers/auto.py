@@ -32,7 +32,7 @@ def solve(
     exact and in ball arithmetic, on the very θ that is returned.
     """
     with np.errstate(all="ignore"):  # a trial step may overflow; it is then rejected
-        for found in _candidates(problem, digits, degree, gentle):
+        for found in _candidates(problem, digits, degree, gentle) if condot.w2_squared else ():
             if is_monotone(found.schedule):
                 error = exact_error(problem, found.schedule, digits, signs=True)
                 if error.has_positive_factors and error.w2_squared <= condot.w2_squared:

@@ -63,7 +63,7 @@ class Solver:
 
 
 def _papers_root(problem: Problem, digits: int) -> Solution:
-    """The paper stops on absolute errors, so its root is then polished to the relative tolerance."""
+    """The paper stops on absolute errors, so its root is polished to the relative tolerance."""
     from condot.numeric.solvers.paper import iterate
 
     found = iterate(problem, digits)
