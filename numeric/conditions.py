@@ -1,7 +1,8 @@
 """Whether an expression in t is real, finite and C¹ on [0, 1], by bisection in ball arithmetic.
 
-An expression passes if each of its parts does, so one whose singularities cancel is refused. The
-messages continue a sentence about the expression.
+An expression passes if each of its parts does, so one whose singularities cancel is refused. A root
+may have an infinite slope at t=1, where many methods never look. The messages continue a sentence
+about the expression.
 """
 
 import math
@@ -25,7 +26,7 @@ _DIGITS = 60
 _END_DIGITS = 2 * MAX_DIGITS + 100  # a miss below this changes no digit of any result
 _MAX_ORDER = 3  # of a zero under a root
 _FINEST = 128  # halvings of [0, 1]
-_SMOOTH_EVERYWHERE = (sp.sin, sp.cos, inert.tanh, sp.atan, sp.asinh)
+_SMOOTH_EVERYWHERE = (sp.sin, sp.cos, inert.tanh, sp.atan, inert.asinh)
 
 
 class Inspection:
@@ -34,8 +35,13 @@ class Inspection:
     def __init__(self) -> None:
         self._work = 0
         self._smooth: set[sp.Expr] = {t, sp.pi, sp.E}
-        # Powers such as (1−t)^1.5 that vanish, with their derivative, at t=0 and at t=1.
-        self.flat_powers: tuple[set[sp.Expr], set[sp.Expr]] = (set(), set())
+        # Powers such as (1−t)^1.5 whose base vanishes at t=0, and those whose base does at t=1.
+        self.vanishing_powers: tuple[set[sp.Expr], set[sp.Expr]] = (set(), set())
+        self._steep_powers: set[sp.Expr] = set()
+
+    def is_steep(self, inspected: sp.Expr) -> bool:
+        """Whether it holds a root such as √(1−t), and so may have an infinite slope at t=1."""
+        return not self._steep_powers.isdisjoint(inspected.atoms(sp.Pow))
 
     def size(self, constant: sp.Expr) -> float:
         """The absolute value of a constant."""
@@ -79,8 +85,8 @@ class Inspection:
     def _require_domain(self, part: sp.Expr) -> None:
         def refuse(fault: str, where: str) -> None:
             raise InputError(
-                f"{fault}{where}, in {excerpt(part)}. Every part of a schedule must be real, "
-                "finite and continuously differentiable from t=0 to t=1."
+                f"{fault}{where}, in {excerpt(part)}. Every part of a schedule must be real and "
+                "finite from t=0 to t=1, and continuously differentiable before t=1."
             )
 
         def require(inner: sp.Expr, holds: Callable[[Any], bool], fault: str) -> None:
@@ -99,9 +105,13 @@ class Inspection:
         elif part.is_Pow:
             ends = [end for end in (0, 1) if self.miss(part.base, end, 0) is None]
             for end in ends:
-                if not (exponent := self._ball(part.exp, {})) > 1:
-                    refuse("is not C¹" if exponent > 0 else "has a pole", f" at t={end}")
-                self.flat_powers[end].add(part)
+                if not (exponent := self._ball(part.exp, {})) > 0:
+                    refuse("has a pole", f" at t={end}")
+                if not exponent > 1:
+                    if end == 0:
+                        refuse("is not C¹", " at t=0, where every method evaluates the field")
+                    self._steep_powers.add(part)
+                self.vanishing_powers[end].add(part)
             if where := self._not_positive(part.base, ends):
                 refuse("is not real or not C¹", where)
         elif isinstance(part, inert.tan):
@@ -172,7 +182,7 @@ class Inspection:
         return None
 
     def _at_end(self, part: sp.Expr, end: int) -> Any:
-        known = dict.fromkeys(self.flat_powers[end], flint.arb(0))
+        known = dict.fromkeys(self.vanishing_powers[end], flint.arb(0))
         return self._ball(part, {t: flint.arb(end), **known})
 
     def _ball(self, part: sp.Expr, known: dict[sp.Expr, Any]) -> Any:
@@ -185,7 +195,7 @@ class Inspection:
                 value = sum(inner) if part.is_Add else math.prod(inner)
             elif part.is_Pow:
                 value = inner[0] ** inner[1]
-                if any(part in powers for powers in self.flat_powers) and not inner[0] > 0:
+                if any(part in powers for powers in self.vanishing_powers) and not inner[0] > 0:
                     # The base is known to be ≥ 0, though its ball reaches below.
                     value = (inner[0].abs_upper() ** inner[1]).union(0)
             elif inner:

@@ -3,19 +3,15 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import flint
-import numpy as np
 import sympy as sp
 
-from condot.numeric.arithmetic import Arithmetic, Array
 from condot.numeric.conditions import Inspection
-from condot.numeric.kernels import kernel
 from condot.numeric.parsing import MAX_TOTAL_DIGITS, parse
+from condot.numeric.radicals import radical_schedule
 from condot.numeric.schedule import (
     CONDOT,
     ExpressionSchedule,
@@ -25,14 +21,13 @@ from condot.numeric.schedule import (
 from condot.symbolic import path
 from condot.symbolic.errors import InputError, excerpt
 from condot.symbolic.limits import MAX_DEGREE
-from condot.symbolic.step import Formula
 
 
 def as_schedule(beta: str | sp.Expr = "1-t", alpha: str | sp.Expr = "t") -> Schedule:
     """The schedule with noise β and signal α, each text or a sympy expression in t.
 
-    It is refused unless α(0) = β(1) = 0, α(1) = β(0) = 1, both are C¹ on [0, 1], and they never
-    vanish together.
+    It is refused unless α(0) = β(1) = 0, α(1) = β(0) = 1, both are continuous on [0, 1] and C¹
+    before t=1, and they never vanish together.
     """
     inspection = Inspection()
     noise = _read("β", beta, (1, 0), inspection)
@@ -47,9 +42,8 @@ def as_schedule(beta: str | sp.Expr = "1-t", alpha: str | sp.Expr = "t") -> Sche
             raise InputError(
                 f"is 0{where}, where the field is undefined. Keep α or β away from 0 at every time."
             )
-    if any(inspection.flat_powers):
-        start, end = map(frozenset, inspection.flat_powers)
-        return _FlatEndedSchedule(signal, noise, (start, end))
+    if any(inspection.vanishing_powers):
+        return radical_schedule(signal, noise, inspection)
     return ExpressionSchedule(signal, noise)
 
 
@@ -104,37 +98,3 @@ def _polynomial(part: sp.Expr) -> Any:
         if result.degree() > MAX_DEGREE + 1 or bits * math.log10(2) > MAX_TOTAL_DIGITS:
             return None
     return result
-
-
-@dataclass(frozen=True, repr=False)
-class _FlatEndedSchedule(ExpressionSchedule):
-    """A schedule with powers such as cos(πt/2)^1.5, whose base is 0 at t=0 or t=1.
-
-    Rounding can make that base negative and the derivative 0/0. So at such an end the power is
-    taken as the constant 0, which has the same value and the same derivative.
-    """
-
-    flat_powers: tuple[frozenset[sp.Expr], frozenset[sp.Expr]]
-
-    @cached_property
-    def _end_formulas(self) -> list[Formula]:
-        zero = sp.Symbol("zero", real=True)
-        formulas = []
-        for powers in self.flat_powers:
-            parts = [part.xreplace(dict.fromkeys(powers, zero)) for part in self.expressions()]
-            formulas.append(Formula((path.t, zero), tuple(path.along(s, *parts) for s in path.JET)))
-        return formulas
-
-    def jet(self, arithmetic: Arithmetic, times: Array) -> tuple[Any, ...]:
-        jet = tuple(np.empty_like(times) for _ in path.JET)
-
-        def fill(chosen: Array, formula: Formula, *zero: Any) -> None:
-            if chosen.any():
-                values = kernel(formula)(arithmetic, times[chosen], *zero)
-                for part, value in zip(jet, values, strict=True):
-                    part[chosen] = value + 0 * times[chosen]
-
-        fill(~((times == 0) | (times == 1)), self._formula)
-        for end, formula in enumerate(self._end_formulas):
-            fill(times == end, formula, arithmetic.ratio(0, 1))
-        return jet

@@ -36,6 +36,9 @@ class cosh(_Inert): ...
 class tanh(_Inert): ...
 
 
+class asinh(_Inert): ...
+
+
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """A constant power that is not whole, through `log` wherever sympy would look inside."""
     number, rest = base.as_independent(t, as_Add=False)

@@ -22,13 +22,13 @@ MAX_TOTAL_DIGITS = 4000  # of all the exact numbers in an expression
 _VALUES = {"t": t, "pi": sp.pi, "e": sp.E, "E": sp.E}
 _FUNCTIONS = {
     "sqrt": lambda base: inert.power(base, sp.S.Half),
-    **{name: getattr(sp, name) for name in ("exp", "sin", "cos", "asin", "acos", "atan", "asinh")},
-    **{name: getattr(inert, name) for name in ("log", "tan", "sinh", "cosh", "tanh")},
+    **{name: getattr(sp, name) for name in ("exp", "sin", "cos", "asin", "acos", "atan")},
+    **{name: getattr(inert, name) for name in ("log", "tan", "sinh", "cosh", "tanh", "asinh")},
 }
 _SYNONYMS = {"^": "**", "ln": "log"} | {
     f"arc{name[1:]}": name for name in _FUNCTIONS if name.startswith("a")
 }
-_TYPOGRAPHY = str.maketrans({"−": "-", "·": "*", "×": "*", "π": "pi", "²": "^2", "³": "^3"})
+_TYPOGRAPHY = str.maketrans({"−": "-", "·": "*", "×": "*", "π": " pi ", "²": "^2", "³": "^3"})
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     r"|(?P<name>[A-Za-z_][A-Za-z_0-9.]*)|(?P<sign>\*\*|[-+*/^()])|\S"
@@ -57,9 +57,14 @@ def _malformed() -> InputError:
     return InputError("is not a formula. Write it like 1-t^2 or cos(pi*t/2).")
 
 
+def _too_deep() -> InputError:
+    return InputError(f"is nested deeper than the limit of {MAX_NESTING}. Flatten it.")
+
+
 def _tokens(text: str, values: dict[str, sp.Expr]) -> Iterator[str]:
     """Python's tokens. Each number becomes a name in `values`, so that none is ever a float."""
     previous, after_operand = "", False
+    operators = ["+"]  # the last one inside each open bracket
     for match in _TOKEN.finditer(text):
         typed = match[0]
         token = _SYNONYMS.get(typed, typed)
@@ -77,10 +82,21 @@ def _tokens(text: str, values: dict[str, sp.Expr]) -> Iterator[str]:
                 + f"Use t, pi, e and the functions {', '.join(_FUNCTIONS)}."
             )
         if after_operand and (not match["sign"] or token == "("):
-            raise InputError(
-                f"has no operator between {excerpt(previous)} and {excerpt(typed)}. "
-                "Write products with *, as in 2*t."
-            )
+            # (1−t)(1+0.1t) has one reading, but 1/2t and e^2t have two.
+            if match["number"] or operators[-1] in ("/", "**"):
+                raise InputError(
+                    f"has no operator between {excerpt(previous)} and {excerpt(typed)}. "
+                    "Write this product with *, as in 1/(2*t) or t^2*(1-t)."
+                )
+            yield "*"
+        if token == "(":
+            operators.append("+")
+            if len(operators) > MAX_NESTING + 1:
+                raise _too_deep()
+        elif token == ")":
+            operators = operators[:-1] or operators
+        elif match["sign"] and after_operand:
+            operators[-1] = token
         if token in _FUNCTIONS and not text[match.end() :].lstrip().startswith("("):
             raise InputError(f"has {typed} without brackets. Write {typed}(t), or {typed}(t)^2.")
         if match["number"]:
@@ -99,7 +115,7 @@ class _Builder:
 
     def build(self, node: ast.expr, depth: int) -> sp.Expr:
         if depth > MAX_NESTING:
-            raise InputError(f"is nested deeper than the limit of {MAX_NESTING}. Flatten it.")
+            raise _too_deep()
         return self._checked(self._combine(node, depth + 1))
 
     def _combine(self, node: ast.expr, depth: int) -> sp.Expr:
@@ -109,7 +125,7 @@ class _Builder:
             case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
                 return self.build(operand, depth) * (-1 if isinstance(sign, ast.USub) else 1)
             case ast.Call(ast.Name(name), [argument], []) if name in _FUNCTIONS:
-                return _FUNCTIONS[name](self.build(argument, depth))
+                return self._call(name, self.build(argument, depth))
             case ast.BinOp(base, ast.Pow(), exponent):
                 return self._power(self.build(base, depth), self.build(exponent, depth))
             case ast.BinOp(op=ast.Add() | ast.Sub() | ast.Mult() | ast.Div()):
@@ -128,6 +144,15 @@ class _Builder:
             parts.append(-part if isinstance(first.op, ast.Sub) else part)
             first = first.left
         return (sp.Add if ast.Add in kinds else sp.Mul)(self.build(first, depth), *parts)
+
+    def _call(self, name: str, argument: sp.Expr) -> sp.Expr:
+        if name in ("asin", "acos") and argument.has(t):
+            self.inspection.require_smooth(argument)
+            if self.inspection.miss(argument**2, 1, 1) is None:
+                # Rounding would push the argument past ±1. As a root, that end is taken care of.
+                angle = 2 * sp.atan(argument / (1 + inert.power(1 - argument**2, sp.S.Half)))
+                return angle if name == "asin" else sp.pi / 2 - angle
+        return _FUNCTIONS[name](argument)
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         if base == sp.E:
