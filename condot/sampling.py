@@ -110,17 +110,24 @@ def _not_floating(dtype: Any) -> InputError:
     return InputError(f"x0 holds {dtype}. Give floating-point noise, drawn from N(0, I).")
 
 
+def _array(values: Any) -> Array:
+    try:
+        return np.asarray(values)
+    except ValueError:  # ragged; the caller refuses its dtype
+        return np.empty(0, dtype=object)
+
+
 class _Arrays:
     """NumPy states. The sampler's own sums are kept in float32 at least."""
 
     def __init__(self, x0: Any) -> None:
-        self._dtype = np.asarray(x0).dtype
+        self._dtype = _array(x0).dtype
         if not np.issubdtype(self._dtype, np.floating):
             raise _not_floating(self._dtype)
         self._wide = np.promote_types(self._dtype, np.float32)
 
     def widen(self, values: Any) -> Any:
-        array = np.asarray(values)
+        array = _array(values)
         if array.dtype.kind not in "fiu":
             raise InputError(
                 f"the model returned {type(values).__name__}. It must return an array of reals."
