@@ -6,6 +6,7 @@ K_1 … K_(n−1), so setting it to 0 gives one K after another.
 """
 
 from functools import cache
+from math import prod
 
 import sympy as sp
 from sympy.polys.ring_series import rs_mul, rs_series_inversion
@@ -13,7 +14,7 @@ from sympy.polys.rings import ring
 
 from condot.symbolic import defect, path
 from condot.symbolic.defect import Polynomial
-from condot.symbolic.integrals import along_condot
+from condot.symbolic.integrals import along_condot, condot_integral
 from condot.symbolic.path import h, lam, t
 from condot.symbolic.step import Formula
 from condot.symbolic.tableau import MIDPOINT
@@ -70,3 +71,38 @@ def residual_numerators(order: int) -> Formula:
     for exponents, coefficient in density.items():
         parts[sum(exponents) - 1][exponents] = coefficient
     return Formula(density.ring.symbols, tuple(density.ring(part).as_expr() for part in parts))
+
+
+def correction_symbols(order: int, count: int) -> list[tuple[sp.Symbol, ...]]:
+    """K_1 … K_order, each with `count` entries."""
+    return [tuple(sp.symbols(f"K{i}_1:{count + 1}")) for i in range(1, order + 1)]
+
+
+def residual(order: int, count: int) -> sp.Expr:
+    """The error's coefficient of h^(order+2) in closed form, in λ and `correction_symbols`."""
+    unknowns = correction_symbols(order, count)
+    names = [name for row in unknowns for name in row]
+    algebra, time, *_ = ring((t, lam, *names), sp.QQ)
+    terms = variance_terms(order)
+    polynomials = (sum(name * t**j for j, name in enumerate(row, start=1)) for row in unknowns)
+    values = dict(zip(terms.arguments, (t, 1 / lam, *polynomials), strict=True))
+    # λ·v and λ·u_i are polynomials, and the density holds only their ratios.
+    changes = [algebra(sp.expand(lam * term.xreplace(values))) for term in terms.results]
+    jet = []
+    for i, k in jet_indices(order):
+        jet.append(changes[i])
+        for _ in range(k):
+            jet[-1] = jet[-1].diff(time)
+    density = residual_density(order)
+    power = max(map(sum, density))
+    total = algebra.zero
+    for exponents, coefficient in density.items():
+        factors = (value**n for value, n in zip(jet, exponents, strict=True) if n)
+        total += prod(factors, start=changes[0] ** (power - sum(exponents))) * coefficient
+    return sp.Add(
+        *(
+            sp.Monomial(exponents, names).as_expr()
+            * condot_integral(numerator.as_expr(), power, 1 / lam**power)
+            for exponents, numerator in ring(names, sp.QQ[t, lam])[0](total.as_expr()).items()
+        )
+    )

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 from sympy.polys.constructor import construct_domain
-from sympy.polys.ring_series import rs_integrate, rs_log, rs_trunc
+from sympy.polys.ring_series import rs_integrate, rs_log, rs_mul
 from sympy.polys.rings import ring
 
 from condot.symbolic import path
@@ -30,39 +30,56 @@ def ratio_symbols(count: int) -> tuple[sp.Symbol, ...]:
     return tuple(sp.symbols(f"V1:{count + 1}"))
 
 
-def _field_series(algebra: Any, node: Any) -> Polynomial:
-    """Taylor's series of A(t + node·h)."""
-    h, *slopes = algebra.gens
+def _field_series(slopes: Sequence[Polynomial], node: Any) -> Polynomial:
+    """Taylor's series of A(t + node·h), from A and its derivatives."""
+    h = slopes[0].ring.gens[0]
     terms = (slope * h**k * (node**k / factorial(k)) for k, slope in enumerate(slopes) if k)
     return sum(terms, slopes[0])
 
 
-@lru_cache(maxsize=64)
-def factor_series(method: Tableau, order: int) -> Polynomial:
-    """The step factor g up to h^order, in the ring of h, A0, A1, …"""
+def _algebra(method: Tableau, count: int) -> Any:
+    """The ring of h and `count` field symbols, over the numbers that the tableau needs."""
     entries = [sp.S(entry) for row in (*method.a, method.b) for entry in row]
-    domain = construct_domain(entries, field=True)[0]
-    algebra, h, *_ = ring((path.h, *field_symbols(order)), domain)
+    return ring((path.h, *field_symbols(count)), construct_domain(entries, field=True)[0])[0]
+
+
+def _factor(method: Tableau, slopes: Sequence[Polynomial]) -> Polynomial:
+    algebra = slopes[0].ring
+    h = algebra.gens[0]
 
     def number(entry: Any) -> Any:
-        return domain.from_sympy(sp.S(entry))
+        return algebra.domain.from_sympy(sp.S(entry))
 
     def rate(node: Any, state: Polynomial) -> Polynomial:
-        return rs_trunc(_field_series(algebra, number(node)) * state, h, order)
+        return rs_mul(_field_series(slopes, number(node)), state, h, len(slopes))
 
     return method.step(rate, algebra.one, h, number)
 
 
-def exact_series(algebra: Any) -> Polynomial:
+def exact_series(slopes: Sequence[Polynomial]) -> Polynomial:
     """∫A dt over the step, which is the logarithm of the exact flow's factor."""
-    return rs_integrate(_field_series(algebra, algebra.domain.one), algebra.gens[0])
+    algebra = slopes[0].ring
+    return rs_integrate(_field_series(slopes, algebra.domain.one), algebra.gens[0])
 
 
-@lru_cache(maxsize=64)
+def _defect(method: Tableau, slopes: Sequence[Polynomial]) -> Polynomial:
+    h = slopes[0].ring.gens[0]
+    return rs_log(_factor(method, slopes), h, len(slopes) + 1) - exact_series(slopes)
+
+
+def factor_series(method: Tableau, order: int) -> Polynomial:
+    """The step factor g up to h^order, in the ring of h, A0, A1, …"""
+    return _factor(method, _algebra(method, order).gens[1:])
+
+
 def defect_series(method: Tableau, order: int) -> Polynomial:
     """log g − ∫A dt up to h^order, in the ring of `factor_series`."""
-    factor = factor_series(method, order)
-    return rs_log(factor, factor.ring.gens[0], order + 1) - exact_series(factor.ring)
+    return _defect(method, _algebra(method, order).gens[1:])
+
+
+def condot_series(method: Tableau, order: int) -> Polynomial:
+    """`defect_series` under CondOT, in the ring of h, A0 and A1, where high orders stay small."""
+    return _defect(method, _condot_slopes(_algebra(method, 2), order))
 
 
 def by_power(series: Polynomial, order: int) -> dict[int, Polynomial]:
@@ -71,7 +88,7 @@ def by_power(series: Polynomial, order: int) -> dict[int, Polynomial]:
 
 
 def local_defect(method: Tableau, order: int) -> dict[int, sp.Expr]:
-    """Power of h ↦ its coefficient in log g − ∫A dt, for the powers 1 … order."""
+    """Power of h ↦ its coefficient in log g − ∫A dt, for the powers 1 … order. Not cached."""
     return {n: term.as_expr() for n, term in by_power(defect_series(method, order), order).items()}
 
 
@@ -83,17 +100,18 @@ def time_derivative(polynomial: Polynomial) -> Polynomial:
 
 
 @lru_cache(maxsize=64)
-def error_density(method: Tableau, order: int) -> dict[int, Polynomial]:
+def error_density(method: Tableau, order: int, *, condot: bool = False) -> dict[int, Polynomial]:
     """F_1 … F_order, such that the log scale error on the uniform grid is Σ h^m ∫₀¹ F_m dt.
 
     This is the Euler–Maclaurin formula: F integrates over each step to that step's defect.
     """
-    series = defect_series(method, order + 1)
+    series = (condot_series if condot else defect_series)(method, order + 1)
+    derivative = condot_derivative if condot else time_derivative
     density = dict.fromkeys(range(order + 1), series.ring.zero)
     for power, term in by_power(series, order + 1).items():
         for k in range(order + 2 - power):
             density[power - 1 + k] += term * series.ring(_summation_weight(k))
-            term = time_derivative(term)
+            term = derivative(term)
     return {power: density[power] for power in range(1, order + 1)}
 
 
@@ -142,23 +160,39 @@ def variance_derivative(k: int) -> sp.Expr:
     return ratio.as_expr()
 
 
+@cache
+def _condot_curvature(algebra: Any) -> Polynomial:
+    """A2 in A0 and A1 where v‴ = 0, as for CondOT."""
+    third, second = variance_derivative(3), field_symbols(3)[2]
+    return algebra(second - third / third.coeff(second))
+
+
+def condot_derivative(polynomial: Polynomial) -> Polynomial:
+    """d/dt under CondOT of a polynomial in A0 and A1."""
+    slope, rate = polynomial.ring.gens[1:3]
+    curvature = _condot_curvature(polynomial.ring)
+    return polynomial.diff(slope) * rate + polynomial.diff(rate) * curvature
+
+
+def _condot_slopes(algebra: Any, count: int) -> list[Polynomial]:
+    slopes = list(algebra.gens[1:3])
+    while len(slopes) < count:
+        slopes.append(condot_derivative(slopes[-1]))
+    return slopes[:count]
+
+
 def under_condot(polynomial: Polynomial) -> Polynomial:
-    """A coefficient of a series where v‴ = 0, as for CondOT: then A0 and A1 fix the rest."""
+    """A coefficient of a series under CondOT, where A0 and A1 fix the other derivatives."""
     algebra = polynomial.ring
-    values = list(algebra.gens[1:3])
-    if algebra.ngens > 3:
-        third = algebra(variance_derivative(3))
-        second = algebra.gens[3] - third / third.coeff(algebra.gens[3])
-        while len(values) < algebra.ngens - 1:
-            values.append(substitute(time_derivative(values[-1]), [*values[:2], second], algebra))
-    return substitute(polynomial, values, algebra)
+    return substitute(polynomial, _condot_slopes(algebra, algebra.ngens - 1), algebra)
 
 
+@lru_cache(maxsize=64)
 def leading_defect(method: Tableau, *, condot: bool = False) -> tuple[int, Polynomial]:
     """The first power of h in the defect and its coefficient, in general or under CondOT."""
     order = 2
     while True:  # no polynomial g is the exponential, so this ends
-        term = defect_series(method, order).coeff_wrt(0, order)
-        if term := under_condot(term) if condot else term:
+        series = (condot_series if condot else defect_series)(method, order)
+        if term := series.coeff_wrt(0, order):
             return order, term
         order += 1

@@ -4,7 +4,7 @@ from functools import cache, lru_cache
 
 import sympy as sp
 
-from condot.symbolic import defect, path
+from condot.symbolic import defect, path, step
 from condot.symbolic.defect import Polynomial
 from condot.symbolic.integrals import (
     IN_Y,
@@ -38,6 +38,23 @@ def condot_defect_factored() -> sp.Expr:
 
 
 @cache
+def condot_step_loss() -> sp.Expr:
+    """1 − (g over the exact flow's factor)² for midpoint under CondOT, for the step t ∓ h/2.
+
+    It is exact, never negative, and even in h.
+    """
+    slope, variance = along_condot(path.field()), along_condot(path.variance())
+    start, end = t - path.h / 2, t + path.h / 2
+    slopes = (slope.subs(t, start + path.h * sp.S(node)) for node in MIDPOINT.nodes)
+    (factor,) = step.step_factor(MIDPOINT).inlined()
+    factor = factor.xreplace(dict(zip(step.at_nodes("A", MIDPOINT), slopes, strict=True)))
+    fractions = sp.QQ.frac_field(t, path.h, lam)
+    return sp.factor(
+        fractions(1 - factor**2 * variance.subs(t, start) / variance.subs(t, end)).as_expr()
+    )
+
+
+@cache
 def _numerators() -> tuple[Polynomial, Polynomial]:
     """A0 and A1 over the first and the second power of (dy/dt)/(1+y²): polynomials in y."""
     time = substitution().time
@@ -48,20 +65,21 @@ def _numerators() -> tuple[Polynomial, Polynomial]:
 
 
 def integrate_under_condot(polynomial: Polynomial, weight: int) -> sp.Expr:
-    """∫₀¹ dt, in λ, of a polynomial in A0, A1, … whose terms all scale as A^weight does."""
-    numerator = defect.substitute(defect.under_condot(polynomial), _numerators(), IN_Y)
+    """∫₀¹ dt, in λ, of a polynomial in A0 and A1 whose terms all scale as A^weight does."""
+    numerator = defect.substitute(polynomial, _numerators(), IN_Y)
     return integral_in_y(numerator, weight, substitution().time.diff(y) ** (1 - weight))
 
 
 @lru_cache(maxsize=256)
 def condot_coefficient(method: Tableau, power: int) -> sp.Expr:
     """The coefficient of h^power in CondOT's log scale error on the uniform grid, in λ."""
-    return integrate_under_condot(defect.error_density(method, power)[power], power + 1)
+    density = defect.error_density(method, power, condot=True)
+    return integrate_under_condot(density[power], power + 1)
 
 
 def condot_expansion(method: Tableau, order: int) -> dict[int, sp.Expr]:
     """Power of h ↦ `condot_coefficient`, for the powers 1 … order."""
-    density = defect.error_density(method, order)
+    density = defect.error_density(method, order, condot=True)
     return {power: integrate_under_condot(term, power + 1) for power, term in density.items()}
 
 
@@ -71,7 +89,7 @@ def bias() -> sp.Expr:
 
 
 @cache
-def _response_rule() -> tuple[sp.Expr, sp.Expr]:
+def response_rule() -> tuple[sp.Expr, sp.Expr]:
     """Midpoint's leading density is weight·v‴/v. That weight, and ∂v/∂correction at CondOT."""
     density = defect.in_variance(defect.error_density(MIDPOINT, 2)[2]).as_expr()
     correction = sp.Symbol("correction")
@@ -79,18 +97,19 @@ def _response_rule() -> tuple[sp.Expr, sp.Expr]:
     return density / defect.ratio_symbols(3)[2], variance.diff(correction).subs(correction, 0)
 
 
-def _response_numerator(j: int) -> sp.Expr:
-    weight, change = _response_rule()
+def response_numerator(j: int) -> sp.Expr:
+    """`response_integrand` times CondOT's variance: a polynomial in t of degree j − 1."""
+    weight, change = response_rule()
     # CondOT's v‴ is 0, so the denominator's change does not count.
     return (sp.Poly(weight * change, t) * sp.Poly(t**j, t)).diff((t, 3)).as_expr()
 
 
 def response_integrand(j: int) -> sp.Expr:
     """The integrand of L's column j, in t and λ."""
-    return _response_numerator(j) / along_condot(path.variance())
+    return response_numerator(j) / along_condot(path.variance())
 
 
 @cache
 def response(j: int) -> sp.Expr:
     """The paper's L_kj in closed form in λ = λ_k: the log scale error changes by h²·L_kj·θ_j."""
-    return condot_integral(_response_numerator(j), 1)
+    return condot_integral(response_numerator(j), 1)

@@ -1,7 +1,7 @@
 """Closed forms of ∫₀¹ p(t)/v(t)^m dt, where p is a polynomial and v is CondOT's variance.
 
 Completing the square turns v into a multiple of 1 + y², and what is left is a table of moments.
-sympy's `integrate` takes a thousand times longer on the integrals in t.
+sympy's `integrate` is far slower on the integrals in t, and leaves them unsimplified.
 """
 
 from collections.abc import Sequence
@@ -125,13 +125,13 @@ def _tidy(terms: dict[tuple[int, ...], Any], factor: sp.Expr) -> sp.Expr:
     return sp.Mul(sp.QQ.to_sympy(content), outside, rest)
 
 
-def condot_integral(numerator: sp.Expr, power: int) -> sp.Expr:
-    """∫₀¹ numerator/v^power dt in λ, for a polynomial in t with rational coefficients."""
+def condot_integral(numerator: sp.Expr, power: int, factor: sp.Expr = sp.S.One) -> sp.Expr:
+    """factor·∫₀¹ numerator/v^power dt in λ, for a polynomial in t and λ over the rationals."""
     change = substitution()
     top, bottom = sp.fraction(sp.factor(change.time))
-    coefficients = sp.Poly(numerator, t).all_coeffs()
+    coefficients = sp.Poly(numerator.xreplace({lam: root**2}), t).all_coeffs()
     in_y, top, scale = IN_Y.zero, IN_Y(top), IN_Y(bottom)
     for k, coefficient in enumerate(coefficients):
         in_y = in_y * top + IN_Y(coefficient) * scale**k
-    factor = change.time.diff(y) / change.least**power / bottom ** (len(coefficients) - 1)
+    factor *= change.time.diff(y) / change.least**power / bottom ** (len(coefficients) - 1)
     return integral_in_y(in_y, power, factor)

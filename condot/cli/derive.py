@@ -1,0 +1,103 @@
+"""`condot derive`: print a derivation, or all of them as one document."""
+
+import json
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from condot.atomic import check_writable, write_atomically
+from condot.cli import options
+from condot.cli.output import note, print_json, print_table
+from condot.symbolic.errors import InputError
+
+
+class Format(StrEnum):
+    text = "text"
+    latex = "latex"
+    json = "json"
+
+
+_SUFFIXES = {".tex": Format.latex, ".json": Format.json}
+
+
+def derive(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="A name from --list; all by default.")
+    ] = None,
+    order: Annotated[
+        int | None,
+        Option("--order", metavar="N", help="The last power of h, or the number of corrections."),
+    ] = None,
+    method: options.Method = None,
+    distinct: Annotated[
+        int | None,
+        Option("--distinct", "-r", metavar="R", help="The number r of distinct precisions."),
+    ] = None,
+    form: Annotated[
+        Format | None, Option("--format", help="By default text, or what the suffix of -o says.")
+    ] = None,
+    standalone: Annotated[
+        bool, Option("--standalone", help="A whole LaTeX document, even for one derivation.")
+    ] = False,
+    listing: Annotated[bool, Option("--list", help="List the derivations.")] = False,
+    as_json: options.Json = False,
+    output: options.Output = None,
+) -> None:
+    """Print a derivation with machine-checked steps, or all of them as one document."""
+    form = _format(form, as_json, standalone, output)
+    if listing:
+        _list(form, output)
+        return
+    if output is not None:
+        check_writable(output)
+
+    from condot.symbolic import derivations
+
+    try:
+        result = derivations.derive(name, order=order, method=method, distinct=distinct)
+    except derivations.DerivationError as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise Exit(1) from None
+    if form is Format.json:
+        content = json.dumps(result.to_json(), indent=2) + "\n"
+    else:
+        content = (
+            result.text() if form is Format.text else result.latex(standalone=standalone or None)
+        )
+    if output is not None:
+        write_atomically(output, content)
+        note(f"saved {output}, with {result.checks} equalities checked.")
+    if output is None or as_json:
+        print(content, end="")
+
+
+def _format(form: Format | None, as_json: bool, standalone: bool, output: Path | None) -> Format:
+    asked = {form, Format.json if as_json else None, Format.latex if standalone else None}
+    chosen = [choice for choice in Format if choice in asked]
+    if len(chosen) > 1:
+        raise InputError(
+            f"the options ask for both {chosen[0]} and {chosen[1]}. Choose one format."
+        )
+    if chosen:
+        return chosen[0]
+    return _SUFFIXES.get(output.suffix.lower(), Format.text) if output else Format.text
+
+
+def _list(form: Format, output: Path | None) -> None:
+    if output is not None or form is Format.latex:
+        raise InputError("--list prints text or JSON. Leave out -o and the LaTeX options.")
+
+    from condot.symbolic.derivations.catalogue import CATALOGUE
+
+    rows = []
+    for name, entry in CATALOGUE.items():
+        taken = [f"--{key}" for key in ("order", "method", "distinct") if getattr(entry, key)]
+        rows.append((name, entry.title, taken))
+    if form is Format.json:
+        keys = ("name", "title", "options")
+        print_json({"derivations": [dict(zip(keys, row, strict=True)) for row in rows]})
+    else:
+        print_table((name, title, " ".join(taken)) for name, title, taken in rows)

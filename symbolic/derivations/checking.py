@@ -1,0 +1,69 @@
+"""Decide in exact arithmetic whether two displayed expressions are equal."""
+
+from collections.abc import Mapping
+
+import sympy as sp
+from sympy.polys.rings import ring
+
+from condot.symbolic.derivations.integration import unit_integral
+from condot.symbolic.derivations.notation import NORMALS, Expectation, Remainder, Written
+from condot.symbolic.derivations.series import expanded
+from condot.symbolic.integrals import root
+from condot.symbolic.path import lam, t
+
+Meanings = Mapping[sp.Expr, sp.Expr]
+
+
+def are_equal(left: sp.Expr, right: sp.Expr, meanings: Meanings) -> bool:
+    """Whether the sides agree once each name is read as what it means.
+
+    If one side has a remainder O(x^n) that the other lacks, they must agree below x^n. False means
+    "not shown": nothing here is numerical, so nothing passes by being small.
+    """
+    left, right = meanings.get(left, left), meanings.get(right, right)  # these may have remainders
+    remainders = left.atoms(Remainder) ^ right.atoms(Remainder)
+    difference = (left - right).xreplace(dict.fromkeys((left - right).atoms(Remainder), sp.S.Zero))
+    if not remainders:
+        return _vanishes(_value(difference, meanings, {}))
+    powers = (remainder.args[0].as_base_exp() for remainder in remainders)
+    variable, count = min(powers, key=lambda power: int(power[1]))
+    return not any(expanded(difference, variable, int(count), meanings))
+
+
+def _value(part: sp.Expr, meanings: Meanings, known: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    """`part` without names, and with its operators carried out."""
+    if part in meanings:
+        if part not in known:
+            known[part] = _value(meanings[part], meanings, known)
+        return known[part]
+    if not part.args:
+        return part
+    arguments = [_value(argument, meanings, known) for argument in part.args]
+    if isinstance(part, Written):
+        return sp.Add(*arguments)
+    if isinstance(part, Expectation):
+        terms = sp.Poly(arguments[0], *NORMALS).terms()
+        return sp.Add(*(c * sp.Mul(*map(_normal_moment, powers)) for powers, c in terms))
+    if isinstance(part, sp.Integral) and arguments[1] == (t, 0, 1):
+        return unit_integral(arguments[0])
+    rebuilt = part.func(*arguments)
+    is_operator = isinstance(part, sp.Derivative | sp.Integral | sp.Sum | sp.Product)
+    return rebuilt.doit() if is_operator else rebuilt
+
+
+def _normal_moment(n: int) -> sp.Expr:
+    return sp.S.Zero if n % 2 else sp.factorial2(n - 1)
+
+
+def _vanishes(expression: sp.Expr) -> bool:
+    """First as a rational function of its irreducible parts, which is quick; then by `simplify`."""
+    expression = expression.xreplace({lam: root**2})
+    expression = expression.xreplace({sp.atan(1 / root): sp.pi / 2 - sp.atan(root)})
+    expression = expression.xreplace({f: sp.expand_log(f) for f in expression.atoms(sp.log)})
+    parts = expression.atoms(sp.Function, sp.Derivative, sp.NumberSymbol)
+    parts |= {power for power in expression.atoms(sp.Pow) if not power.exp.is_Integer}
+    top = sp.numer(sp.together(expression.xreplace({part: sp.Dummy() for part in parts})))
+    if not ring(tuple(top.free_symbols), sp.QQ)[0](top):
+        return True
+    is_rational = all(part == sp.pi or isinstance(part, sp.log) for part in parts)
+    return not is_rational and sp.simplify(expression) == 0

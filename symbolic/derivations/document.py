@@ -1,0 +1,144 @@
+"""A finished derivation, and the forms in which it is read."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
+
+import sympy as sp
+
+from condot.symbolic.derivations import markup
+from condot.symbolic.derivations.page import Equation
+from condot.symbolic.tableau import Tableau
+
+_COLUMNS = 88
+_ROWS = 150  # TeX holds a whole display in memory
+
+_PREAMBLE = r"""\documentclass{article}
+\usepackage{amsmath}
+\setlength{\emergencystretch}{3em}
+\setlength{\parindent}{0pt}
+\raggedbottom
+\begin{document}"""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Derivation:
+    """Sentences and checked equations; or, for the whole document, derivations as its `parts`.
+
+    `coefficients` maps a power of h to a sympy expression, where the result is an expansion.
+    """
+
+    name: str
+    title: str
+    steps: tuple[str | Equation, ...] = ()
+    parts: tuple["Derivation", ...] = ()
+    coefficients: Mapping[int, sp.Expr] = field(default_factory=dict)
+    method: Tableau | None = None
+    order: int | None = None
+    distinct: int | None = None
+
+    @property
+    def checks(self) -> int:
+        """How many equalities were checked by machine."""
+        own = sum(step.checks for step in self.steps if isinstance(step, Equation))
+        return own + sum(part.checks for part in self.parts)
+
+    def text(self) -> str:
+        """For a terminal."""
+        title = _plain(self.title)
+        blocks = [f"{title}\n{('=' if self.parts else '-') * len(title)}"]
+        if self.method:
+            blocks.append(f"Method: {markup.printable(self.method.name)}.")
+        for step in self.steps:
+            if isinstance(step, Equation):
+                blocks.append(textwrap.indent("\n".join(step.text), "    "))
+            else:
+                filled = textwrap.fill(markup.sentence_text(step), _COLUMNS, break_on_hyphens=False)
+                blocks.append(filled.replace("\xa0", " "))
+        return "\n\n".join([*blocks, *(part.text() for part in self.parts)]).rstrip() + "\n"
+
+    def latex(self, *, standalone: bool | None = None) -> str:
+        """A fragment that needs only amsmath. The whole document is standalone by default."""
+        title = markup.sentence_latex(self.title)
+        if not (bool(self.parts) if standalone is None else standalone):
+            return "\n".join(self._latex_body()) + "\n"
+        heading = rf"\title{{{title}}}\author{{}}\date{{}}\maketitle"
+        return "\n".join([_PREAMBLE, heading, *self._latex_body(), r"\end{document}"]) + "\n"
+
+    def _latex_body(self) -> Iterator[str]:
+        yield r"\begingroup\allowdisplaybreaks"
+        if self.method:
+            yield f"Method: {markup.escaped_latex(self.method.name)}.\n"
+        for is_short, run in groupby(self.steps, _is_one_line):
+            rows = []
+            for step in run:
+                if isinstance(step, str):
+                    yield markup.sentence_latex(step).replace("–", "--")
+                elif is_short:
+                    rows.append(step.latex[0].replace("& ", "", 1))
+                else:
+                    yield from _displays("align*", step.latex)
+            yield from _displays("gather*", rows)
+        yield r"\endgroup"
+        for part in self.parts:
+            yield f"\n\\section{{{markup.sentence_latex(part.title)}}}"
+            yield from part._latex_body()
+
+    def to_json(self) -> dict[str, Any]:
+        """What `condot derive --json` prints."""
+        data: dict[str, Any] = {"name": self.name, "title": _plain(self.title)}
+        method = self.method and self.method.to_json()
+        options = {"method": method, "order": self.order, "distinct": self.distinct}
+        data |= {key: value for key, value in options.items() if value is not None}
+        if self.coefficients:
+            data["coefficients"] = {str(n): str(term) for n, term in self.coefficients.items()}
+        data |= {"checks": self.checks, "steps": [_step_json(step) for step in self.steps]}
+        if self.parts:
+            data["parts"] = [part.to_json() for part in self.parts]
+        return data
+
+    def _repr_markdown_(self) -> str:
+        blocks = [f"{'##' if self.parts else '###'} {markup.sentence_latex(self.title)}"]
+        if self.method:
+            blocks.append(f"Method: {markup.escaped_markdown(self.method.name)}.")
+        for step in self.steps:
+            if isinstance(step, Equation):
+                blocks.append(f"$$\n{_environment('aligned', step.latex)}\n$$")
+            else:
+                blocks.append(markup.sentence_latex(step))
+        return "\n\n".join([*blocks, *(part._repr_markdown_() for part in self.parts)])
+
+    def __str__(self) -> str:
+        return self.text()
+
+    def __repr__(self) -> str:
+        return f"<Derivation {self.name}: {self.checks} equalities checked>"
+
+
+def _environment(name: str, rows: Sequence[str]) -> str:
+    return f"\\begin{{{name}}}\n" + " \\\\\n".join(rows) + f"\n\\end{{{name}}}"
+
+
+def _displays(name: str, rows: Sequence[str]) -> Iterator[str]:
+    return (_environment(name, rows[i : i + _ROWS]) for i in range(0, len(rows), _ROWS))
+
+
+def _is_one_line(step: str | Equation) -> bool:
+    return isinstance(step, Equation) and len(step.latex) == 1
+
+
+def _plain(sentence: str) -> str:
+    return markup.sentence_text(sentence).replace("\xa0", " ")
+
+
+def _step_json(step: str | Equation) -> dict[str, Any]:
+    if isinstance(step, str):
+        return {"kind": "sentence", "text": _plain(step), "latex": markup.sentence_latex(step)}
+    return {
+        "kind": "definition" if step.defines else "equation",
+        "text": "\n".join(step.text),
+        "latex": _environment("aligned", step.latex),
+        "checks": step.checks,
+    }

@@ -1,0 +1,91 @@
+"""One notation for names and inline mathematics, read as plain text and as LaTeX.
+
+It is Unicode with TeX's `_`, `^` and braces, as in `λ_k` and `A_k'(t_{n+1/2})`.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+_COMMANDS = dict(
+    zip(
+        "αβδεθκλμξπρτ∂∫Σ∏≤≥≠→±·…∞√",
+        "alpha beta delta epsilon theta kappa lambda mu xi pi rho tau partial int sum prod "  # noqa: SIM905
+        "le ge ne to pm cdot dots infty sqrt".split(),
+        strict=True,
+    )
+)
+_ACCENTS = {"\u0307": "dot", "\u0308": "ddot"}
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+# Widths in em, rounded up. TeX never breaks a display, so we must know what fits.
+_WIDTHS = {
+    **dict.fromkeys("0123456789/", 0.5),
+    **dict.fromkeys("()[],|ijlt", 0.42),
+    **dict.fromkeys("+−-=<>≤≥", 1.25),
+    **dict.fromkeys("∫Σ∏", 1.6),
+    **dict.fromkeys("MWm√", 1.05),
+    **dict.fromkeys("_^{} \u0307\u0308", 0.0),
+    "'": 0.3,
+}
+_SCRIPT = re.compile(r"[_^](\{[^{}]*\}|.)")
+
+
+@dataclass(frozen=True)
+class Box:
+    """A run of mathematics in both forms, with its typeset width."""
+
+    text: str = ""
+    latex: str = ""
+    em: float = 0.0
+
+    def __add__(self, other: "Box") -> "Box":
+        return Box(self.text + other.text, self.latex + other.latex, self.em + other.em)
+
+
+def _width(markup: str) -> float:
+    return sum(_WIDTHS.get(c, 0.85 if c.isupper() else 0.6) for c in markup)
+
+
+def marked(markup: str) -> Box:
+    """Mathematics written in the notation."""
+    latex = re.sub("(.)([\u0307\u0308])", lambda m: rf"\{_ACCENTS[m[2]]}{{{m[1]}}}", markup)
+    latex = re.sub(r"(?<![a-zA-Z])(log|exp|max|sin|cos|arctan)(?![a-z])", r"\\\1 ", latex)
+    latex = "".join(f"\\{_COMMANDS[c]} " if c in _COMMANDS else c for c in latex)
+    latex = re.sub(r" +(?=[ _^'(){},])", "", latex.replace("−", "-"))
+    latex = latex.replace("^M", r"^{\mathrm{M}}").replace("+1/2}", r"+\frac12}")
+    text = re.sub(r"(?<!_0)\^(\{-?\d+\}|\d)", lambda m: m[1].strip("{}").translate(_RAISED), markup)
+    text = re.sub(r"([_√])\{(\w+)\}", r"\1\2", text).replace("-", "−")
+    scripts = "".join(_SCRIPT.findall(markup))
+    em = _width(_SCRIPT.sub("", markup)) + 0.82 * _width(re.sub("[-+−=]", "A", scripts))
+    return Box(text, latex, em)
+
+
+def sentence_text(sentence: str) -> str:
+    """A sentence whose mathematics stands between dollar signs. No-break spaces hold it whole."""
+    return re.sub(r"\$(.*?)\$", lambda m: marked(m[1]).text.replace(" ", "\xa0"), sentence)
+
+
+def sentence_latex(sentence: str) -> str:
+    """The same for LaTeX and Markdown."""
+    return re.sub(r"\$(.*?)\$", lambda m: f"${marked(m[1]).latex.strip()}$", sentence)
+
+
+def printable(name: str) -> str:
+    """A user's text without control characters, and short enough for a line."""
+    name = "".join(c if c.isprintable() else "?" for c in name)
+    return name if len(name) <= 48 else name[:45] + "..."
+
+
+def escaped_latex(name: str) -> str:
+    """A user's text as inert LaTeX. Letters lose their accents; other scripts become `?`."""
+    letters = (c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    plain = printable("".join(letters)).encode("ascii", "replace").decode()
+    return (
+        r"\texttt{" + re.sub(r"[^A-Za-z0-9 .?-]", lambda m: rf"\symbol{{{ord(m[0])}}}", plain) + "}"
+    )
+
+
+def escaped_markdown(name: str) -> str:
+    """A user's text as inert Markdown: in a code span, neither HTML nor mathematics is read."""
+    return "`" + printable(name).replace("`", "'") + "`"

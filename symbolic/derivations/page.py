@@ -1,0 +1,94 @@
+"""Write a derivation. An equation reaches the page only if its check succeeds."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import sympy as sp
+
+from condot.symbolic import defect, path
+from condot.symbolic.derivations.checking import Meanings, are_equal
+from condot.symbolic.derivations.layout import latex_lines, text_lines
+from condot.symbolic.derivations.markup import sentence_text
+from condot.symbolic.derivations.notation import Remainder, written
+from condot.symbolic.derivations.printing import Printer, signed
+
+
+class DerivationError(Exception):
+    """A step failed its check. That is a fault in condot, not in the input."""
+
+
+@dataclass(frozen=True)
+class Equation:
+    """A chain of equal `sides`, and its lines in both forms. It may open with a definition."""
+
+    sides: tuple[sp.Expr, ...]
+    defines: bool
+    text: tuple[str, ...]
+    latex: tuple[str, ...]
+
+    @property
+    def checks(self) -> int:
+        """The equalities that were checked: all of them but a definition."""
+        return len(self.sides) - 1 - self.defines
+
+
+class Page:
+    """Sentences and equations in order, and what the names in them mean."""
+
+    def __init__(self) -> None:
+        self.steps: list[str | Equation] = []
+        self.names: dict[sp.Symbol, str] = {}
+        self.coefficients: dict[int, sp.Expr] = {}
+        self._meanings: dict[sp.Expr, sp.Expr] = {}
+
+    def say(self, sentence: str, *, provided: bool = True) -> None:
+        """Mathematics stands between dollar signs. `provided` is the check of what it claims."""
+        if not provided:
+            raise DerivationError(f"this claim failed its check: {sentence_text(sentence)}")
+        self.steps.append(sentence)
+
+    def let(self, meanings: Meanings) -> None:
+        """Give names the meanings that a sentence has explained."""
+        self._meanings.update(meanings)
+
+    def define(self, name: sp.Expr, *sides: sp.Expr, given: Meanings | None = None) -> None:
+        """Show `name := sides[0] = sides[1] …`. From here on the name means `sides[0]`."""
+        self._show((name, *sides), given, defines=True)
+        self._meanings[name] = sides[0]
+
+    def equal(self, *sides: sp.Expr, given: Meanings | None = None) -> None:
+        """Show a chain of equalities. The meanings in `given` hold for this chain alone."""
+        self._show(sides, given, defines=False)
+
+    def _show(self, sides: tuple[sp.Expr, ...], given: Meanings | None, *, defines: bool) -> None:
+        sides = tuple(map(sp.S, sides))
+        printer = Printer(self.names)
+        meanings = {name: sp.S(x) for name, x in {**self._meanings, **(given or {})}.items()}
+        for left, right in pairwise(sides[defines:]):
+            if not are_equal(left, right, meanings):
+                shown = " = ".join(printer.box(side).text[:200] for side in (left, right))
+                raise DerivationError(f"this step failed its check: {shown}")
+        lines = text_lines(printer, sides, defines), latex_lines(printer, sides, defines)
+        self.steps.append(Equation(sides, defines, *lines))
+
+
+def tidy(polynomial: sp.Expr, factor: sp.Expr = sp.S.One) -> sp.Expr:
+    """factor·polynomial, with its denominator and its first sign outside the brackets."""
+    content, rest = polynomial.primitive()
+    if not rest.is_Add:
+        return factor * polynomial
+    if signed(min(rest.args, key=Printer({}).term_rank))[0]:
+        content, rest = -content, -rest
+    outside = content * factor
+    return rest if outside == 1 else sp.Mul(*sp.Mul.make_args(outside), rest, evaluate=False)
+
+
+def power_series(coefficients: dict[int, sp.Expr], order: int) -> sp.Expr:
+    """Σ coefficient·h^power up to h^order, and the remainder."""
+    terms = (tidy(term, path.h**n) for n, term in sorted(coefficients.items()) if n <= order)
+    return written(*terms, Remainder(path.h ** (order + 1)))
+
+
+def ring_series(series: defect.Polynomial, order: int) -> sp.Expr:
+    """`power_series` of a series in one of sympy's sparse rings."""
+    return power_series({n: series.coeff_wrt(0, n).as_expr() for n in range(order + 1)}, order)
