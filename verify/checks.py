@@ -9,11 +9,12 @@ from condot.numeric.grid import GridLike, as_grid
 from condot.numeric.schedule import Schedule
 from condot.numeric.target import Target
 from condot.symbolic.errors import InputError, excerpt
+from condot.symbolic.tableau import MIDPOINT
 from condot.verify.findings import Check, Finding, Verification, skipped
 from condot.verify.subject import Subject, subject_of
 from condot.verify.theorems import calibration, law, rates, response
 
-DEFAULT_TARGET = "B"
+_DEFAULT_TARGET = "B"
 _DEFAULT_STEPS = 8
 
 
@@ -96,14 +97,14 @@ def check_theorems(
     grid: GridLike | None = None,
     checks: str | Iterable[str] | None = None,
 ) -> Verification:
-    """Check the paper's statements on a target (by default its target B), a schedule and a grid.
+    """Check the paper's statements on a target, a schedule and a grid.
 
-    `beta` is a formula in t, a schedule, or a calibration. The grid is by default that
-    calibration's, or else 8 uniform steps. `checks` names the ones to run.
+    `beta` is a formula in t, a schedule, or a calibration. The target and the grid are by default
+    that calibration's, or else the paper's B and 8 uniform steps. `checks` names the ones to run.
     """
     names = _names(checks)
     if target is None:
-        target = Target.paper(DEFAULT_TARGET)
+        target = getattr(beta, "target", None) or Target.paper(_DEFAULT_TARGET)
     elif not isinstance(target, Target):
         raise InputError(
             f"the target must be a condot.Target, not {type(target).__name__}. "
@@ -114,12 +115,15 @@ def check_theorems(
     if steps is None and isinstance(grid, str) and "," not in grid:
         steps = getattr(beta, "steps", _DEFAULT_STEPS)
     subject = subject_of(target, _schedule(beta, alpha), as_grid(grid, steps))
+    notes = subject.notes
+    if getattr(beta, "method", MIDPOINT) != MIDPOINT:
+        notes += ("the statements are about the midpoint method, not the schedule's own.",)
     done: list[Check] = []
     for name in names:
         progress.report(f"checking {name}", len(done), len(names))
         with progress.listening(None):
             done.append(_run(name, subject))
-    return Verification(tuple(done), subject.notes)
+    return Verification(target.describe(), tuple(done), notes)
 
 
 def _run(name: str, subject: Subject) -> Check:

@@ -72,6 +72,7 @@ class Check:
 class Verification:
     """The checks that ran. `notes` say what was checked in place of what was asked, and why."""
 
+    target: str
     checks: tuple[Check, ...]
     notes: tuple[str, ...]
 
@@ -94,11 +95,13 @@ class Verification:
 
     def to_json(self) -> dict[str, Any]:
         checks = [{"name": c.name, "status": c.status, **asdict(c)} for c in self.checks]
-        return {"passed": self.passed, "notes": list(self.notes), "checks": checks}
+        notes = list(self.notes)
+        return {"passed": self.passed, "target": self.target, "notes": notes, "checks": checks}
 
     def __str__(self) -> str:
         ending = [textwrap.fill(f"note: {note}", _WIDTH) for note in self.notes]
-        return "\n\n".join([*map(str, self.checks), "\n".join([*ending, self.summary()])])
+        ending.append(f"{self.summary()}, for {self.target}")
+        return "\n\n".join([*map(str, self.checks), "\n".join(ending)])
 
     def __repr__(self) -> str:
         return f"<Verification: {self.summary()}>"

@@ -4,19 +4,21 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple
 
 import flint
 import numpy as np
 import sympy as sp
 
-from condot.numeric.arithmetic import FLOAT64, Mpmath, balls, to_fraction
-from condot.numeric.error import SamplingError, exact_error
+from condot.numeric.arithmetic import FLOAT64, balls, to_fraction
+from condot.numeric.error import distances, fast_products
 from condot.numeric.grid import Grid
 from condot.numeric.kernels import kernel
 from condot.numeric.problem import Problem
 from condot.numeric.products import steps_of
 from condot.numeric.schedule import PolynomialSchedule, Schedule
 from condot.numeric.target import Target
+from condot.symbolic.errors import InputError
 from condot.symbolic.path import t
 from condot.symbolic.step import Formula
 from condot.symbolic.tableau import MIDPOINT
@@ -25,21 +27,29 @@ from condot.verify.subject import refined
 MAX_VISITED_STEPS = 2**14
 _LEAP = 2**16
 _RESOLUTION = 1 / 8  # the most that one step may change the scale or the schedule
+_ATTEMPTS = 5  # each doubles the precision
 _CELLS = 512
 _MAX_OPERATIONS = 2000
 
 
-def free_budgets(variances: Sequence[Fraction], scale: Fraction = Fraction(1)) -> list[int]:
-    """Where the cost is flat in S: far past both `scale` and the fastest turn of the flow."""
-    turn = max(math.isqrt(math.ceil(max(w, 1 / w))) for w in variances)
-    first = _LEAP << math.ceil(max(turn, scale)).bit_length()
-    return [first * _LEAP**k for k in range(4)]
+def free_budgets(
+    variances: Sequence[Fraction], scale: Fraction = Fraction(1), speed: float = 1
+) -> list[int]:
+    """Where the cost is flat in S: far past both `scale` and the fastest turn of the flow.
+
+    `speed` is the schedule's `roughness`, which shortens that turn.
+    """
+    turn = math.ceil(speed) * max(math.isqrt(math.ceil(max(w, 1 / w))) for w in variances)
+    first = _LEAP << max(turn, math.ceil(scale)).bit_length()
+    # A remainder's constant can outweigh the leading one's by powers of that rate.
+    leap = max(_LEAP, 1 << turn.bit_length())
+    return [first * leap**k for k in range(4)]
 
 
 def budgets(variances: Sequence[Fraction], schedule: Schedule, grid: Grid) -> list[int]:
     """For a fixed schedule on refinements of `grid`; none if the regime is out of reach."""
     if grid.is_uniform and isinstance(schedule, PolynomialSchedule):
-        return free_budgets(variances)
+        return free_budgets(variances, speed=roughness(schedule))
     steps = grid.steps if grid.listed else 1
     candidates = [steps << k for k in range(15) if 32 <= steps << k <= MAX_VISITED_STEPS // 4]
     for position, steps in enumerate(candidates):
@@ -62,9 +72,10 @@ def roughness(schedule: Schedule) -> float:
 
     Enclosures on cells see a narrow feature that every grid of ours might step over.
     """
+    if isinstance(schedule, PolynomialSchedule):  # a polynomial has no narrow features
+        slopes = schedule.values(np.linspace(0, 1, _CELLS))[3]
+        return max(len(schedule.theta) + 1, float(np.abs(slopes).max()))
     derivatives = [schedule.expressions()[1] ** 2]
-    if isinstance(schedule, PolynomialSchedule):
-        return len(schedule.theta) + 1  # a polynomial has no narrow features
     for _ in range(4):
         if sp.count_ops(derivatives[-1]) > _MAX_OPERATIONS:
             return math.inf
@@ -85,14 +96,25 @@ def direction(variance: Fraction, grid: Grid) -> Problem:
     return Problem(Target.from_variances([variance]), grid)
 
 
-def error_of(variance: Fraction, schedule: Schedule, grid: Grid, digits: int) -> SamplingError:
-    return exact_error(direction(variance, grid), schedule, digits)
+class Errors(NamedTuple):
+    """The paper's e and J, of a single direction."""
+
+    log: Fraction
+    loss: Fraction
 
 
-def log_error(error: SamplingError, digits: int) -> Fraction:
-    """The paper's e, of a single direction."""
-    context = Mpmath(digits).context
-    return to_fraction(context.log1p(context.mpf(error.relative_scale_errors[0])))
+def errors_of(variance: Fraction, schedule: Schedule, grid: Grid, digits: int) -> Errors:
+    """From the engine's exact products, with e right to `digits` decimal places."""
+    problem, working = direction(variance, grid), digits + digits_for(grid.steps, 1) - 20
+    for _ in range(_ATTEMPTS):
+        with balls(working) as arithmetic:
+            output = fast_products(problem, schedule, arithmetic, signs=False)
+            found = distances(problem, output, arithmetic)
+            log = found.relative[0].log1p()
+            if log.rad() < arithmetic.ratio(1, 10**digits):
+                return Errors(to_fraction(log), to_fraction(found.w2_squared))
+        working *= 2
+    raise InputError(f"the product of {grid.steps:,} step factors is 0 or undefined.")
 
 
 def digits_for(steps: int, power: int) -> int:

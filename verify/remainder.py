@@ -1,7 +1,8 @@
 """Test a claim measured = predicted + O(S^−(power+1)): its coefficient and its remainder's order.
 
-A wrong coefficient leaves a remainder of order `power`, so the order is read off the remainder
-itself, at three budgets S, 2S and 4S. The budgets rise until the answer is clear.
+The remainder is measured at three budgets S, 2S and 4S. If the claim holds, it outruns the leading
+term by a power of S, and extrapolates to 0. A wrong coefficient leaves it at the order `power`.
+The budgets rise until one or the other is clear.
 """
 
 import math
@@ -16,8 +17,9 @@ from condot.verify.findings import NUMERICAL, Finding, Status, figure, skipped
 
 DIGITS = 30  # of every measured and predicted value
 _NOISE = Fraction(1, 10 ** (DIGITS - 5))
-_GAP = Fraction(1, 100)  # until then, a true remainder could hide a wrong coefficient
+_GAP = Fraction(1, 1000)  # between the predicted coefficient and the extrapolated one
 _ORDER_SLACK = 0.15
+_TOO_SLOW = 0.6  # a gain, where the claim needs 1
 
 Pair: TypeAlias = tuple[Fraction, Fraction]
 
@@ -40,21 +42,21 @@ class _Reading:
     steps: int
     measured: Fraction
     predicted: Fraction
+    limit: Fraction  # `measured`, less the parts of the remainder that fall as 1/S and 1/S²
     gains: tuple[float, ...]  # by how many powers the remainder outruns the leading term
 
-    @property
-    def gap(self) -> Fraction:
-        return abs(self.measured / self.predicted - 1) if self.predicted else Fraction(0)
+    def gap(self, value: Fraction) -> Fraction:
+        return abs(value / self.predicted - 1) if self.predicted else Fraction(0)
 
     @property
     def confirms(self) -> bool:
-        return self.gap < _GAP and all(gain > 1 - _ORDER_SLACK for gain in self.gains)
+        return self.gap(self.limit) < _GAP and all(gain > 1 - _ORDER_SLACK for gain in self.gains)
 
     @property
     def refutes(self) -> bool:
         """Whether the remainder has settled at too low an order."""
         gains = self.gains
-        return bool(gains) and max(gains) < 0.5 and max(gains) - min(gains) < _ORDER_SLACK
+        return bool(gains) and max(gains) < _TOO_SLOW and max(gains) - min(gains) < _ORDER_SLACK
 
 
 def expansion(quantity: str, power: int, series: Iterable[Series]) -> list[Finding]:
@@ -66,9 +68,11 @@ def expansion(quantity: str, power: int, series: Iterable[Series]) -> list[Findi
     judged = [(status, reading) for _, status, reading in outcomes if reading is not None]
     findings = []
     if judged:
-        status, worst = max(judged, key=lambda item: (item[0] == "failed", item[1].gap))
+        status, worst = max(judged, key=lambda x: (x[0] == "failed", x[1].gap(x[1].measured)))
         remark = f"{worst.label}, S = {_budget(worst.steps)}"
         remark += f"; the worst of {len(judged)}" if len(judged) > 1 else ""
+        if worst.gap(worst.measured) > _GAP:
+            remark += f"; the measured value extrapolates to {figure(worst.limit)}"
         values = figure(worst.predicted), figure(worst.measured)
         finding = Finding(NUMERICAL, quantity, status, *values, remark, power + 1)
         order = f"{power + worst.gains[-1]:.2f}" if worst.gains else None
@@ -89,11 +93,13 @@ def _judge(series: Series, power: int) -> tuple[Status, _Reading | None]:
             if (values := pair(steps)) is None:
                 return "skipped", None
             scaled.append([value * steps**power for value in values])
-        remainders = [abs(measured - predicted) for measured, predicted in scaled]
+        coarse, middle, fine = (measured - predicted for measured, predicted in scaled)
         measured, predicted = scaled[-1]
-        visible = min(remainders) > _NOISE * abs(predicted)
-        gains = tuple(_log2(a / b) for a, b in pairwise(remainders)) if visible else ()
-        readings.append(_Reading(series.label, budgets[-1], measured, predicted, gains))
+        limit = predicted + (coarse - 6 * middle + 8 * fine) / 3
+        sizes = abs(coarse), abs(middle), abs(fine)
+        visible = min(sizes) > _NOISE * abs(predicted)
+        gains = tuple(_log2(a / b) for a, b in pairwise(sizes)) if visible else ()
+        readings.append(_Reading(series.label, budgets[-1], measured, predicted, limit, gains))
         if readings[-1].confirms:
             return "passed", readings[-1]
     if len(readings) > 1 and all(reading.refutes for reading in readings[-2:]):

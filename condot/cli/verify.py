@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
+import condot
 from condot.cli import options
 from condot.cli.output import print_json, print_table, showing_progress
 from condot.cli.target import (
@@ -44,9 +45,9 @@ def verify(
 ) -> None:
     """Check each of the paper's theorems, symbolically and against exact products.
 
-    The target is paper:B unless you give one. The exit status is 1 if a check fails.
+    Without a target, it takes that of --schedule, or else paper:B. It exits with 1 on a failure.
     """
-    from condot.verify.checks import DEFAULT_TARGET, check_theorems
+    from condot.verify.checks import check_theorems
 
     if listing:
         _list_checks(as_json)
@@ -55,12 +56,12 @@ def verify(
     if schedule is not None:
         if beta is not None or alpha is not None:
             raise InputError("--schedule already gives α and β. Leave out --beta and --alpha.")
-        from condot.calibration import load_calibration
-
-        noise = load_calibration(schedule)
-    if source is None and variances is None and precisions is None:
-        source = f"paper:{DEFAULT_TARGET}"
-    target = read_target(source, variances, precisions, kind, key, columns, standardize)
+        noise = condot.load_calibration(schedule)
+    target = None
+    if (source, variances, precisions) != (None, None, None):
+        target = read_target(source, variances, precisions, kind, key, columns, standardize)
+    elif (kind, key, columns) != (None, None, None) or standardize:
+        raise InputError("--as, --key, --columns and --standardize describe a file. Name the file.")
     names = [name.strip() for text in checks for name in text.split(",")] if checks else None
     with showing_progress():
         result = check_theorems(

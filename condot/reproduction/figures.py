@@ -1,7 +1,7 @@
 """The paper's five figures, drawn without pyplot so that no global state is touched."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ _LEAST_VISIBLE = 0.05  # of the shared vertical range
 
 def images(found: Experiments) -> Iterator[tuple[str, bytes]]:
     """The name and the content of each file."""
-    figures = {
+    figures: dict[str, Callable[[], Figure]] = {
         "1-fixed-schedules": lambda: convergence(found, [runs.EXAMPLE], FIXED),
         "2-first-order": lambda: convergence(found, [runs.EXAMPLE], CORRECTED),
         "3-calibrated-schedules": lambda: deviations(found),
@@ -52,8 +52,8 @@ def convergence(found: Experiments, targets: Sequence[str], schedules: Sequence[
             colour, marker = _STYLES[name]
             axes.loglog(steps, losses, color=colour, marker=marker, ms=4, label=LABELS[name])
             if name in _RATES:
-                guide = losses[-1] / 30 * (steps[-1] / steps[-6:]) ** _RATES[name]
-                axes.loglog(steps[-6:], guide, "--", color="0.35", linewidth=1)
+                guide = losses[-1] / 12 * (steps[-1] / steps[-4:]) ** _RATES[name]
+                axes.loglog(steps[-4:], guide, "--", color="0.35", linewidth=1)
                 end, rate = (steps[-1], guide[-1]), f"$S^{{-{_RATES[name]}}}$"
                 axes.annotate(rate, end, (4, -4), textcoords="offset points", color="0.25")
         axes.set_xticks(runs.CURVE_BUDGETS[::2], map(str, runs.CURVE_BUDGETS[::2]))
@@ -83,7 +83,7 @@ def deviations(found: Experiments) -> Figure:
             axes.plot(crossings, [0] * len(crossings), "ko", ms=4, label="crossing")
         axes.set(xlim=(0, 1), ylim=(-limit, limit), xlabel="time $t$", ylabel=r"$\beta_t-(1-t)$")
         axes.set_title(f"Target {name}, {runs.SHAPE_BUDGET} steps")
-        axes.legend(loc="best", frameon=False, fontsize="small")
+        axes.legend(loc="best", fontsize="small")
     return figure
 
 

@@ -123,7 +123,7 @@ def _padded(values: Sequence[Value], length: int) -> list[Value]:
 def _target(name: str, *texts: str) -> Row:
     target = Target.paper(name)
     every = [target.variances[i] for i in target.directions]
-    weights = " ".join(f"{float(variance / every[0]):.5g}" for variance in every)
+    weights = ", ".join(f"{float(variance / every[0]):.5g}" for variance in every)
     values = len(target.variances), every[-1] / every[0], target.dimension, sum(every)
     return Row((name, weights), _digits(texts, values))
 

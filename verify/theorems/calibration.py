@@ -1,7 +1,7 @@
 """The explicit corrections K/S + K_2/S² + …, and the exact schedule that they approach."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
@@ -37,16 +37,12 @@ def higher_order(subject: Subject) -> Iterator[Finding]:
 def exact_calibration(subject: Subject) -> Iterator[Finding]:
     """The proof's iteration, at budgets so large that each update gains many digits."""
     variances = subject.variances
-    budgets = _budgets(variances, 1)
     root = cache(partial(_root, variances))
-    budgets = [steps for steps in budgets if steps >= _first_contraction(root, budgets)]
-    last = root(budgets[0])
-    quantity = "the largest relative scale error at the iteration's limit"
-    remark = f"S = 2^{budgets[0].bit_length() - 1}, after {last.updates} updates"
-    if last.scale_errors is not None:
-        largest = max(abs(to_fraction(error)) for error in last.scale_errors)
-        yield evidence(quantity, last.converged, 0, largest, remark)
-    if not last.converged:
+    budgets = _budgets(variances, 1)
+    while len(budgets) > 1 and not root(budgets[0]).converged:
+        del budgets[0]
+    yield _limit(root(budgets[0]), budgets[0])
+    if not root(budgets[0]).converged:
         return
 
     leading, second = _terms(variances, 2, regime.digits_for(4 * budgets[-1], 2))
@@ -85,22 +81,21 @@ def _corrected(subject: Subject, order: int) -> Iterator[Finding]:
     @cache
     def pairs(k: int, steps: int) -> tuple[Pair, Pair]:
         digits = regime.digits_for(steps, power)
-        error = regime.error_of(variances[k], schedule(steps), Grid(steps), digits)
+        error = regime.errors_of(variances[k], schedule(steps), Grid(steps), digits)
         term, weight = Fraction(leading[k], steps**power), subject.multiplicities[k]
-        losses = weight * to_fraction(error.w2_squared), weight * variances[k] * term**2
-        return (regime.log_error(error, digits), term), losses
+        return (error.log, term), (weight * error.loss, weight * variances[k] * term**2)
 
     def logs(k: int, steps: int) -> Pair:
         return pairs(k, steps)[0]
 
     def loss(steps: int) -> Pair:
         measured, predicted = zip(*(pairs(k, steps)[1] for k in range(len(variances))), strict=True)
-        return sum(measured), sum(predicted)
+        return sum(measured, Fraction()), sum(predicted, Fraction())
 
     name = "K/S" if order == 1 else f"{order} terms"
     series = (Series(variance_name(w), budgets, partial(logs, k)) for k, w in enumerate(variances))
     yield from expansion(f"S^{power}·e for {name}", power, series)
-    total = Series(f"{len(variances)} of the {len(variances)} variances", budgets, loss)
+    total = Series("all variances together", budgets, loss)
     yield from expansion(f"S^{2 * power}·J for {name}", 2 * power, [total])
 
 
@@ -120,21 +115,24 @@ def _budgets(variances: tuple[Fraction, ...], order: int) -> list[int]:
     return regime.free_budgets(variances, max(ratios))
 
 
-def _first_contraction(root: Callable[[int], paper.Iterate], budgets: list[int]) -> int:
-    return next((steps for steps in budgets if root(steps).converged), budgets[-1])
+def _limit(last: paper.Iterate, steps: int) -> Finding:
+    quantity = "the largest relative scale error at the iteration's limit"
+    remark = f"S = 2^{steps.bit_length() - 1}, after {last.updates} updates"
+    errors = [] if last.scale_errors is None else map(to_fraction, last.scale_errors)
+    return evidence(quantity, last.converged, 0, max(map(abs, errors), default="none"), remark)
 
 
 def _root(variances: tuple[Fraction, ...], steps: int) -> paper.Iterate:
     problem = Problem(Target.from_variances(variances), Grid(steps))
-    # Errors of S^−7 move θ by less than the remainder that is measured, S^−3.
-    wanted = math.ceil(7 * math.log10(steps)) + _cancelled_digits(variances)
+    # Errors of S^−6 move θ by less than the remainder that is measured, S^−3.
+    wanted = math.ceil(6 * math.log10(steps)) + _cancelled_digits(variances)
     digits = paper.working_digits(problem, wanted)
     with balls(digits) as arithmetic:
 
         def measure(theta: Array) -> Array:
             schedule = PolynomialSchedule(tuple(map(to_fraction, theta)))
-            errors = (regime.error_of(w, schedule, problem.grid, digits) for w in variances)
-            return arithmetic.array(regime.log_error(error, digits) for error in errors)
+            errors = (regime.errors_of(w, schedule, problem.grid, wanted + 5) for w in variances)
+            return arithmetic.array(error.log for error in errors)
 
         iteration = replace(
             paper.prepare(problem, arithmetic, digits),
@@ -149,7 +147,8 @@ def _pathwise(subject: Subject) -> Finding:
     quantity = "[μ, Σ^½] in Y = μ + Σ^½ε, by a dense sampler"
     variances = sorted(subject.variances, key=lambda w: max(w, 1 / w))[:2]
     witness = Witness([*variances, variances[0]], subject.extreme_digits)
-    for steps in _DENSE_BUDGETS:
+    turn = max(max(w, 1 / w) for w in variances)
+    for steps in (steps for steps in _DENSE_BUDGETS if steps**2 > turn):
         solution = paper.iterate(Problem(witness.target, Grid(steps)), 45 + subject.extreme_digits)
         if solution.failure is None:
             dense = witness.dense

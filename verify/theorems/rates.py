@@ -90,12 +90,12 @@ def _all_steps(subject: Subject, schedule: Schedule, grid: Grid, power: int) -> 
         """Of e and of J. On the uniform grid one coefficient serves every S."""
         if (term := leading(variance, 1 if grid.is_uniform else steps)) is None:
             return None
-        shrink = steps**term.order if grid.is_uniform else 1
-        digits = regime.digits_for(steps, power)
-        error = regime.error_of(variance, schedule, finer(steps), digits)
+        # The statement has no term of a lower order, whatever the engine may find.
+        scale = Fraction(term.order == power, steps**power if grid.is_uniform else 1)
+        error = regime.errors_of(variance, schedule, finer(steps), regime.digits_for(steps, power))
         return (
-            (regime.log_error(error, digits), to_fraction(term.log_scale_errors[0]) / shrink),
-            (to_fraction(error.w2_squared), to_fraction(term.w2_squared) / shrink**2),
+            (error.log, to_fraction(term.log_scale_errors[0]) * scale),
+            (error.loss, to_fraction(term.w2_squared) * scale**2),
         )
 
     def logs(variance: Fraction, steps: int) -> Pair | None:
@@ -118,7 +118,8 @@ def _all_steps(subject: Subject, schedule: Schedule, grid: Grid, power: int) -> 
     series = [Series(variance_name(w), budgets[w], partial(logs, w)) for w in subject.variances]
     yield from expansion(f"S^{power}·e {where}", power, series)
     if reached:
-        label = f"{len(reached)} of the {len(weights)} variances"
+        share = "all" if len(reached) == len(weights) else f"{len(reached)} of the {len(weights)}"
+        label = f"{share} variances together"
         total = Series(label, max((budgets[w] for w in reached), key=min), loss)
         yield from expansion(f"S^{2 * power}·J {where}", 2 * power, [total])
 
@@ -145,7 +146,7 @@ def _one_step(quantity: str, subject: Subject, schedule: Schedule, power: int) -
         (predicted,) = leading(arithmetic, *(rate / start[0] for rate in start[1:]))
         return to_fraction(measured), to_fraction(predicted) / steps**power
 
-    budgets = regime.free_budgets(subject.variances, Fraction(regime.roughness(schedule)))
+    budgets = regime.free_budgets(subject.variances, speed=regime.roughness(schedule))
     series = (
         Series(f"{variance_name(w)}, t = {time}, h = 1/S", budgets, partial(pair, w, time))
         for w in subject.variances

@@ -1,7 +1,7 @@
 """The matrix L: that it is invertible, and that it is how the errors respond to θ."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cache, partial
 from itertools import combinations
@@ -14,7 +14,6 @@ from condot.numeric import corrections
 from condot.numeric.arithmetic import balls, to_fraction
 from condot.numeric.grid import Grid
 from condot.numeric.kernels import kernel
-from condot.numeric.quadrature import integrate
 from condot.numeric.schedule import PolynomialSchedule
 from condot.symbolic import expansion as derived
 from condot.symbolic.path import lam, t
@@ -25,6 +24,7 @@ from condot.verify.remainder import DIGITS, Pair, Series, expansion
 from condot.verify.subject import Subject, variance_name
 
 _MAX_DIGITS = 5000
+_QUADRATURE_TOLERANCE = 1e-12
 
 
 def invertibility(subject: Subject) -> Iterator[Finding]:
@@ -53,11 +53,8 @@ def error_estimates(subject: Subject) -> Iterator[Finding]:
     @cache
     def error(k: int, steps: int, moved: int | None = None) -> Fraction:
         theta = [c / steps + Fraction(j == moved, steps**3) for j, c in enumerate(point)]
-        digits = regime.digits_for(steps, 5)
-        schedule = PolynomialSchedule(tuple(theta))
-        return regime.log_error(
-            regime.error_of(variances[k], schedule, Grid(steps), digits), digits
-        )
+        schedule, digits = PolynomialSchedule(tuple(theta)), regime.digits_for(steps, 5)
+        return regime.errors_of(variances[k], schedule, Grid(steps), digits).log
 
     def value(k: int, steps: int) -> Pair:
         response = sum(entry * c for entry, c in zip(matrix[k], point, strict=True))
@@ -78,25 +75,30 @@ def error_estimates(subject: Subject) -> Iterator[Finding]:
 
 
 def _against_quadrature(subject: Subject) -> Finding:
+    """An entry can be 0, as at λ = 1, so each is judged beside the largest of its row."""
     quantity = "L in closed form, against quadrature of the printed integrands"
     matrix = corrections.response_matrix(subject.variances, DIGITS)
     entries = []
-    with balls(DIGITS + subject.extreme_digits) as arithmetic:
-        precisions = 1 / arithmetic.array(subject.variances)
-        for j, column in enumerate(zip(*matrix, strict=True), start=1):
-            integrand = kernel(Formula((lam, t), (statements.response_integrand(j),)))
-            for precision, entry in zip(precisions, column, strict=True):
-                value = integrate(partial(_first, integrand, precision))
-                if value is None or value.rel_accuracy_bits() < 40:
+    with balls(DIGITS + 2 * subject.extreme_digits) as arithmetic:
+        for precision, row in zip(1 / arithmetic.array(subject.variances), matrix, strict=True):
+            exact = arithmetic.array(map(to_fraction, row))
+            unit = max(abs(entry).mid() for entry in exact)
+            for j, entry in enumerate(exact, start=1):
+                integrand = kernel(Formula((lam, t), (statements.response_integrand(j),)))
+                value = _integral(partial(integrand, arithmetic, precision), unit)
+                if not value.rad() < unit * _QUADRATURE_TOLERANCE / 10:
                     return skipped(quantity, "the integrand's peak is too narrow for quadrature")
-                entries.append((to_fraction(entry), to_fraction(value)))
-    predicted, measured = max(entries, key=lambda pair: abs(pair[0] / pair[1] - 1))
-    holds = abs(predicted / measured - 1) < 1e-10
-    return evidence(quantity, holds, predicted, measured, f"the worst of {len(entries)}")
+                entries.append((float(abs(value - entry) / unit), entry, value))
+    gap, predicted, measured = max(entries, key=lambda item: item[0])
+    remark = f"the worst of {len(entries)}"
+    return evidence(quantity, gap < _QUADRATURE_TOLERANCE, predicted, measured, remark)
 
 
-def _first(function: Any, precision: Any, arithmetic: Any, time: Any) -> Any:
-    return function(arithmetic, precision, time)[0]
+def _integral(rational: Callable[[Any], tuple[Any, ...]], unit: Any) -> Any:
+    """Arb's rigorous integral over 0 … 1. A rational function has no branch cut to look out for."""
+    goal = flint.arb(_QUADRATURE_TOLERANCE) ** 1.5
+    limits = {"rel_tol": goal, "abs_tol": goal * unit, "eval_limit": 10**5, "depth_limit": 2000}
+    return flint.acb.integral(lambda time, _: rational(time)[0], 0, 1, **limits).real
 
 
 def _determinant(subject: Subject) -> Finding:

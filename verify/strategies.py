@@ -1,0 +1,114 @@
+"""Hypothesis strategies for targets, schedules and grids, to test conjectures with.
+
+Numbers are exact fractions and schedules are formulas, so a counterexample can be typed back in.
+"""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from itertools import accumulate
+
+import numpy as np
+
+from condot.numeric.target import Target
+from condot.symbolic.errors import InputError
+from condot.verify.dense import rotation_from
+
+try:
+    from hypothesis import strategies as st
+except ModuleNotFoundError as missing:
+    raise ModuleNotFoundError(
+        "condot.verify.strategies needs hypothesis. Install it: pip install hypothesis",
+        name=missing.name,
+    ) from None
+
+__all__ = [
+    "grids",
+    "means",
+    "noise_schedules",
+    "rotations",
+    "signal_schedules",
+    "spectra",
+    "targets",
+]
+
+# Each is 1 at t=0, 0 at t=1, and positive between, for every |c| < 1.
+_NOISES = (
+    "(1-t)*(1+({c})*t^{n})",
+    "(1-t)^2*(1+({c})*t)",
+    "(1-t^{n})*(1+({c})*t)",
+    "cos(pi*t/2)*(1+({c})*t)",
+    "(1-t)*exp(({c})*t^{n})",
+)
+# Each is 0 at t=0, 1 at t=1, and positive between, and is not t if c ≠ 0.
+_SIGNALS = (
+    "t+({c})*t^{n}*(1-t)",
+    "t+({c})*sin({n}*pi*t)/({n}*pi)",
+    "sin(pi*t/2)*(1+({c})*(1-t))",
+    "t^{n}*exp(({c})*(1-t))",
+)
+
+
+def spectra(
+    max_size: int = 6, *, least: float = 1e-3, greatest: float = 1e3, unique: bool = False
+) -> st.SearchStrategy[list[Fraction]]:
+    """Variances, spread evenly in their logarithm. Unless `unique`, some come twice."""
+    if not 0 < least <= greatest < math.inf:
+        raise InputError(
+            f"the variances' bounds are {least} and {greatest}. Use 0 < least ≤ greatest."
+        )
+    low, high = Fraction(str(least)), Fraction(str(greatest))
+    exponents = st.integers(math.floor(100 * math.log10(low)), math.ceil(100 * math.log10(high)))
+    variances = exponents.map(lambda k: min(max(Fraction(f"{10 ** (k / 100):.3g}"), low), high))
+    distinct = st.lists(variances, min_size=1, max_size=max_size, unique=True)
+    if unique:
+        return distinct
+    return st.builds(lambda ws, again: (ws + ws[:again])[:max_size], distinct, st.integers(0, 2))
+
+
+def rotations(dimension: int) -> st.SearchStrategy[list[list[Fraction]]]:
+    """Exactly orthogonal matrices, by rows."""
+    return _vectors(dimension * (dimension - 1) // 2, 3).map(lambda s: rotation_from(s, dimension))
+
+
+def means(dimension: int) -> st.SearchStrategy[list[Fraction]]:
+    """Vectors with entries from −10 to 10."""
+    return _vectors(dimension, 10)
+
+
+@st.composite
+def targets(
+    draw: st.DrawFn, max_size: int = 6, *, least: float = 1e-3, greatest: float = 1e3
+) -> Target:
+    """Gaussians with an exact spectrum, a rotation and a mean."""
+    variances = draw(spectra(max_size, least=least, greatest=greatest))
+    target = Target.from_variances(variances, draw(means(len(variances))))
+    return replace(target, basis=np.array(draw(rotations(len(variances))), dtype=float))
+
+
+def noise_schedules() -> st.SearchStrategy[str]:
+    """Smooth formulas for β: CondOT's, polynomials and others. They need not decrease."""
+    return _formulas(_NOISES, st.integers(-9, 9))
+
+
+def signal_schedules() -> st.SearchStrategy[str]:
+    """Smooth formulas for α other than t. Add `| st.just("t")` to include it."""
+    return _formulas(_SIGNALS, st.integers(-9, 9).filter(bool))
+
+
+def grids(max_steps: int = 8, *, max_ratio: int = 20) -> st.SearchStrategy[list[Fraction]]:
+    """Times from 0 to 1. The longest step is at most `max_ratio` times the shortest."""
+    sizes = st.lists(st.integers(1, max_ratio), min_size=1, max_size=max_steps)
+    return sizes.map(lambda hs: [Fraction(end, sum(hs)) for end in accumulate(hs, initial=0)])
+
+
+def _vectors(size: int, bound: int) -> st.SearchStrategy[list[Fraction]]:
+    tenths = st.integers(-10 * bound, 10 * bound).map(lambda n: Fraction(n, 10))
+    return st.lists(tenths, min_size=size, max_size=size)
+
+
+def _formulas(shapes: tuple[str, ...], tenths: st.SearchStrategy[int]) -> st.SearchStrategy[str]:
+    def fill(shape: str, tenth: int, power: int) -> str:
+        return shape.format(c=tenth / 10, n=power)
+
+    return st.builds(fill, st.sampled_from(shapes), tenths, st.integers(1, 3))
