@@ -4,39 +4,37 @@ On the uniform grid a prediction is a coefficient times a power of 1/S. On any o
 the sum over the steps of the first term of the local defect.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 
 import flint
-import numpy as np
 import sympy as sp
 
-from condot.numeric.arithmetic import Arithmetic, Array
+from condot.numeric.arithmetic import Arithmetic, Array, to_fraction
 from condot.numeric.kernels import kernel
+from condot.numeric.leading_defect import LeadingDefect, leading_defect
 from condot.numeric.problem import Problem
 from condot.numeric.quadrature import integrate
-from condot.numeric.real import Real
+from condot.numeric.real import Real, real
 from condot.numeric.schedule import PolynomialSchedule, Schedule
 from condot.numeric.settle import settled
 from condot.symbolic import defect, expansion, path
+from condot.symbolic.exact import rounded
 from condot.symbolic.step import Formula
-from condot.symbolic.tableau import Tableau
 
-# Past these, a prediction would take more than a second or two.
-_MAX_EVALUATIONS = 100_000
-_MAX_INTEGRALS = 64
-_MAX_OPERATIONS = 2000
-_MAX_CANCELLED_DIGITS = 600
+PREDICTED_DIGITS = 6  # of `predicted_error`
 
-Density = Callable[[Arithmetic, Any, Any], Any]  # (arithmetic, t, w) ↦ the leading defect
+# Work is counted in operations on balls rather than timed, so that the outcome is repeatable.
+_QUICK_WORK = 1_000_000
+_THOROUGH_WORK = 10_000_000
+_MAX_TABLEAU_DIGITS = 150
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """The log scale errors, one for each distinct variance, are of `order` in h; J_S of twice it."""
+    """The log scale errors, one for each distinct variance, are of `order` in h; J_S of twice."""
 
     order: int
     log_scale_errors: tuple[Real, ...]
@@ -47,10 +45,30 @@ class _Unavailable(Exception):
     """No prediction applies, or it would be slow."""
 
 
+@dataclass
+class _Budget:
+    left: int
+
+    def spend(self, work: int) -> None:
+        self.left -= work
+        if self.left < 0:
+            raise _Unavailable
+
+
+_LogErrors = Callable[[Arithmetic, Array], Sequence[Any]]  # of the variances
+
+
 def predicted_error(problem: Problem, schedule: Schedule, digits: int) -> Real | None:
-    """The leading-order J_S, or None where `predict` has none."""
-    prediction = predict(problem, schedule, digits)
-    return None if prediction is None else prediction.w2_squared
+    """The leading-order J_S, rounded to `PREDICTED_DIGITS`; None unless there is one quickly.
+
+    Where the uniform grid's integrals would be slow, it takes the sum that serves any grid. The
+    two differ by a relative O(1/S), as both do from the exact error.
+    """
+    for summed in (False, True) if problem.grid.is_uniform else (True,):
+        found = _prediction(problem, schedule, PREDICTED_DIGITS + 2, summed, _QUICK_WORK, each=False)
+        if found:
+            return real(rounded(to_fraction(found.w2_squared), PREDICTED_DIGITS), digits)
+    return None
 
 
 def predict(
@@ -61,122 +79,91 @@ def predict(
     There is none for α ≠ t, a null direction or a variance that is not smooth, nor where it would
     be slow. It describes a schedule that stays fixed as S grows, so not a calibrated one.
     """
-    target, grid, method = problem.target, problem.grid, problem.method
+    summed = summed or not problem.grid.is_uniform
+    return _prediction(problem, schedule, digits, summed, _THOROUGH_WORK, each=True)
+
+
+def _prediction(
+    problem: Problem, schedule: Schedule, digits: int, summed: bool, work: int, *, each: bool
+) -> Prediction | None:
+    target, budget = problem.target, _Budget(work)
     if not schedule.has_linear_signal or target.variances[0] == 0:
         return None
-    condot = _is_condot(schedule)
-    summed = summed or not grid.is_uniform
-    count = len(target.variances) * (grid.steps if summed else 1)
-    if count > (_MAX_EVALUATIONS if summed or condot else _MAX_INTEGRALS):
+    if defect.tableau_digits(problem.method) > _MAX_TABLEAU_DIGITS:
         return None
-    power, term = defect.leading_defect(method, condot=condot)
-    order = power - 1
-    if condot and not summed:
-        order = _condot_order(method, order, target.variances)
+    if not summed and isinstance(schedule, PolynomialSchedule) and not any(schedule.theta):
+        order, log_errors = _closed_form(problem, budget)
+    elif leading := leading_defect(problem.method, schedule):
+        order = leading.power - 1
+        log_errors = (_sums if summed else _integrals)(problem, leading, budget)
+    else:
+        return None
 
-    def log_errors(arithmetic: Arithmetic, variances: Array) -> Iterable[Any]:
-        if condot and not summed:
-            formula = Formula((path.lam,), (expansion.condot_coefficient(method, order),))
-            values = kernel(formula)(arithmetic, 1 / variances)[0] + 0 * variances
-            values[[_vanishes(formula.results[0], w) for w in target.variances]] = flint.arb(0)
-            return list(values / grid.steps**order)
-        density = _density(term, power, schedule)
-        if summed:
-            times = grid.block(arithmetic, 0, grid.steps)
-            weights = (times[1:] - times[:-1]) ** power
-            return list((density(arithmetic, times[:-1], variances[:, None]) * weights).sum(axis=1))
-        return [_integral(density, w) / grid.steps**order for w in variances]
-
-    def compute(arithmetic: Arithmetic) -> list[list[Any]]:
+    def compute(arithmetic: Arithmetic) -> list[Sequence[Any]]:
+        budget.spend(5 * len(target.variances))
         variances = arithmetic.array(target.variances)
-        errors = list(log_errors(arithmetic, variances))
-        if not all(error.is_finite() for error in errors):
-            raise _Unavailable
+        errors = log_errors(arithmetic, variances)
         weights = variances * arithmetic.array(target.multiplicities)
-        return [errors, [sum(w * e * e for w, e in zip(weights, errors, strict=True))]]
+        total = sum(w * e * e for w, e in zip(weights, errors, strict=True))
+        return [errors if each else (), [total]]
 
     try:
-        table = settled(compute, digits, _MAX_CANCELLED_DIGITS if condot else 60)
+        table = settled(compute, digits, 600)
     except _Unavailable:
         return None
     return None if table is None else Prediction(order, table[0], table[1][0])
 
 
-def _is_condot(schedule: Schedule) -> bool:
-    if isinstance(schedule, PolynomialSchedule):
-        return not any(schedule.theta)
-    return bool(schedule.expressions()[1] == path.corrected_noise(sp.S.Zero))
+def _closed_form(problem: Problem, budget: _Budget) -> tuple[int, _LogErrors]:
+    """CondOT on the uniform grid. A local defect may integrate to 0, and then the next one leads."""
+    order = defect.leading_defect(problem.method, condot=True)[0] - 1
+    while True:
+        coefficient = expansion.condot_coefficient(problem.method, order)
+        vanishing = [_vanishes(coefficient, w) for w in problem.target.variances]
+        if coefficient != 0 and not all(vanishing):
+            break
+        order += 1
+
+    def log_errors(arithmetic: Arithmetic, variances: Array) -> list[Any]:
+        budget.spend(5 * order * len(variances))
+        values = kernel(Formula((path.lam,), (coefficient,)))(arithmetic, 1 / variances)[0]
+        values = values + 0 * variances
+        values[vanishing] = flint.arb(0)
+        return list(values / problem.grid.steps**order)
+
+    return order, log_errors
 
 
 def _vanishes(coefficient: sp.Expr, variance: Fraction) -> bool:
-    """At λ = 1 the flow is symmetric in time, and every other coefficient is exactly 0."""
+    """At λ = 1 the flow is symmetric in time, and some coefficients are exactly 0."""
     return variance == 1 and bool(coefficient.subs(path.lam, 1) == 0)
 
 
-def _condot_order(method: Tableau, order: int, variances: Sequence[Fraction]) -> int:
-    """A local defect may integrate to 0. The first power at which it does not."""
-    while True:
-        coefficient = expansion.condot_coefficient(method, order)
-        if coefficient != 0 and not all(_vanishes(coefficient, w) for w in variances):
-            return order
-        order += 1
-
-
-def _density(term: defect.Polynomial, power: int, schedule: Schedule) -> Density:
-    ratios = defect.in_variance(term)
-    in_ratios = kernel(Formula(ratios.ring.symbols, (ratios.as_expr(),)))
-    noise_jet = _squared_noise(schedule, power)
-    variance_jet = kernel(_variance_jet(power))
-
-    def density(arithmetic: Arithmetic, time: Any, w: Any) -> Any:
-        variance, *rates = variance_jet(arithmetic, time, w, *noise_jet(arithmetic, time))
-        return in_ratios(arithmetic, *(rate / variance for rate in rates))[0]
-
-    return density
-
-
-@lru_cache
-def _variance_jet(count: int) -> Formula:
-    """v and its derivatives from t, w, and β² and its derivatives."""
-    squares = sp.symbols(f"b:{count + 1}")
-    square = sp.Function("b")(path.t)
-    variance = path.along(path.variance(), path.t, sp.sqrt(square))
-    names = {square.diff(path.t, k): name for k, name in enumerate(squares)}
-    jet = (variance.diff(path.t, k).xreplace(names) for k in range(count + 1))
-    return Formula((path.t, path.w, *squares), tuple(jet))
-
-
-def _squared_noise(schedule: Schedule, count: int) -> Callable[[Arithmetic, Any], Sequence[Any]]:
-    """β² and its derivatives. They can be smooth where β is not, as for β = √(1−t²)."""
-    if isinstance(schedule, PolynomialSchedule):
-        polynomials = [schedule.polynomial**2]
-        for _ in range(count):
-            polynomials.append(polynomials[-1].derivative())
-        complex_ = [flint.acb_poly(p) for p in polynomials]
-        real = [flint.arb_poly(p) for p in polynomials]
-        return lambda _, time: (
-            [p(time) for p in complex_]
-            if isinstance(time, flint.acb)
-            else [np.array(p.evaluate(list(time), "iter"), dtype=object) for p in real]
-        )
-    return kernel(_differentiated(schedule.expressions()[1] ** 2, count))
-
-
-@lru_cache(maxsize=32)
-def _differentiated(function: sp.Expr, count: int) -> Formula:
-    jet = [function]
-    for _ in range(count):
-        if sp.count_ops(jet[-1]) > _MAX_OPERATIONS:
+def _sums(problem: Problem, leading: LeadingDefect, budget: _Budget) -> _LogErrors:
+    def log_errors(arithmetic: Arithmetic, variances: Array) -> list[Any]:
+        budget.spend((len(variances) + 2) * (problem.grid.steps + 1) * leading.cost // 3)
+        times = problem.grid.block(arithmetic, 0, problem.grid.steps)
+        values = leading(arithmetic, times, variances[:, None])
+        if not all(value.is_finite() for value in values.flat):  # t=1 counts: v must be smooth
             raise _Unavailable
-        jet.append(jet[-1].diff(path.t))
-    if any(part.has(sp.Abs, sp.sign, sp.DiracDelta) for part in jet):
-        raise _Unavailable
-    shared, results = sp.cse(jet)
-    return Formula((path.t,), tuple(results), tuple(shared))
+        return list((values[:, :-1] * (times[1:] - times[:-1]) ** leading.power).sum(axis=1))
+
+    return log_errors
 
 
-def _integral(density: Density, variance: Any) -> Any:
-    value = integrate(lambda arithmetic, time: density(arithmetic, time, variance))
-    if value is None:
-        raise _Unavailable
-    return value
+def _integrals(problem: Problem, leading: LeadingDefect, budget: _Budget) -> _LogErrors:
+    def integral(variance: Any) -> Any:
+        def integrand(arithmetic: Arithmetic, time: Any) -> Any:
+            budget.spend(leading.cost * (1 + flint.ctx.prec // 500))
+            return leading(arithmetic, time, variance)
+
+        if (value := integrate(integrand)) is None:
+            raise _Unavailable
+        return value / problem.grid.steps ** (leading.power - 1)
+
+    def log_errors(_: Arithmetic, variances: Array) -> list[Any]:
+        if 100 * leading.cost * len(variances) > budget.left:  # no integral takes fewer points
+            raise _Unavailable
+        return [integral(variance) for variance in variances]
+
+    return log_errors

@@ -51,20 +51,27 @@ def integrate(integrand: Callable[[Arithmetic, Any], Any]) -> Any:
     Call it inside `balls`. It aims at two thirds of that precision.
     """
     calls = 0
+    raised: list[BaseException] = []
 
     def function(time: Any, analytic: bool) -> Any:
+        # Arb cannot unwind: it would call on with the exception set. Zeros make it finish at once.
         nonlocal calls
-        calls += 1
-        return flint.acb(integrand(_ComplexBalls(analytic), time))
+        try:
+            calls += 1
+            return flint.acb(0 if raised else integrand(_ComplexBalls(analytic), time))
+        except BaseException as error:
+            raised.append(error)
+            return flint.acb(0)
 
     tolerance = flint.arb(2) ** (-2 * flint.ctx.prec // 3)
-    value = flint.acb.integral(
-        function,
-        0,
-        1,
-        rel_tol=tolerance,
-        abs_tol=tolerance,
-        eval_limit=_MAX_EVALUATIONS,
-        depth_limit=1000,
-    )
+    limits = {"eval_limit": _MAX_EVALUATIONS, "depth_limit": 1000}
+    try:
+        value = flint.acb.integral(function, 0, 1, rel_tol=tolerance, abs_tol=tolerance, **limits)
+    except SystemError as error:  # Ctrl-C can arrive as `function` is entered, before its `try`
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        raise cause from None
+    if raised:
+        raise raised[0]
     return value.real if value.is_finite() and calls < _MAX_EVALUATIONS else None

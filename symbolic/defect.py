@@ -6,7 +6,7 @@ start. The work is done in sympy's sparse rings, where it is far faster than wit
 
 from collections.abc import Sequence
 from functools import cache, lru_cache
-from math import factorial
+from math import ceil, factorial, lcm, log10
 from typing import Any, TypeAlias
 
 import sympy as sp
@@ -28,6 +28,13 @@ def field_symbols(count: int) -> tuple[sp.Symbol, ...]:
 def ratio_symbols(count: int) -> tuple[sp.Symbol, ...]:
     """V1, V2, …: the ratios v′/v, v″/v, …"""
     return tuple(sp.symbols(f"V1:{count + 1}"))
+
+
+def tableau_digits(method: Tableau) -> int:
+    """The digits of the entries over a common denominator. The term in h^n has n times as many."""
+    entries = [entry for row in (*method.a, method.b) for entry in row]
+    denominator = lcm(*{entry.denominator for entry in entries})
+    return ceil(log10(denominator * ceil(max(map(abs, entries))) + 1))
 
 
 def _field_series(slopes: Sequence[Polynomial], node: Any) -> Polynomial:

@@ -41,18 +41,18 @@ CATALOGUE = {
         "CondOT's error to any order",
         superconvergence.condot_expansion,
         method=True,
-        order=Choice(5, 30),
+        order=Choice(5, 24),
     ),
     "two-stage": Entry("Which two-stage methods superconverge", superconvergence.two_stage),
     "response-matrix": Entry(
-        "The response matrix", calibration.response_matrix, distinct=Choice(3, 40)
+        "The response matrix", calibration.response_matrix, distinct=Choice(3, 16)
     ),
     "invertibility": Entry(
         "The response matrix is invertible", calibration.invertibility, distinct=Choice(3, 8)
     ),
     "derivative-estimate": Entry("The error's derivative", defects.derivative_estimate),
     "first-order-correction": Entry(
-        "The first-order correction", calibration.first_order, distinct=Choice(3, 40)
+        "The first-order correction", calibration.first_order, distinct=Choice(3, 16)
     ),
     "higher-order-corrections": Entry(
         "Higher-order corrections", calibration.higher_order, order=Choice(3, 6)

@@ -1,11 +1,11 @@
 """From a name and options to a derivation. All input is judged before any work starts."""
 
-import math
 from difflib import get_close_matches
 from typing import Any
 
 import sympy as sp
 
+from condot.symbolic.defect import tableau_digits
 from condot.symbolic.derivations.catalogue import CATALOGUE, Entry
 from condot.symbolic.derivations.document import Derivation
 from condot.symbolic.derivations.page import Page
@@ -13,7 +13,6 @@ from condot.symbolic.errors import InputError, excerpt
 from condot.symbolic.limits import whole_number
 from condot.symbolic.tableau import MIDPOINT, MethodLike, Tableau, as_tableau
 
-# A coefficient of h^n has about n times the digits of the tableau's entries.
 _MAX_COEFFICIENT_DIGITS = 3000
 _MAX_TOTAL_DIGITS = 500_000
 
@@ -95,10 +94,7 @@ def _options(
 
 
 def _check_size(method: Tableau, order: int) -> None:
-    entries = [entry for row in (*method.a, method.b) for entry in row]
-    bits = math.ceil(max(map(abs, entries))).bit_length()
-    bits += math.lcm(*{entry.denominator for entry in entries}).bit_length()
-    digits = math.ceil(bits * math.log10(2))
+    digits = tableau_digits(method)
 
     def fits(n: int) -> bool:
         size = digits * (n + 1)

@@ -53,7 +53,7 @@ def marked(markup: str) -> Box:
     latex = re.sub(r"(?<![a-zA-Z])(log|exp|max|sin|cos|arctan)(?![a-z])", r"\\\1 ", latex)
     latex = "".join(f"\\{_COMMANDS[c]} " if c in _COMMANDS else c for c in latex)
     latex = re.sub(r" +(?=[ _^'(){},])", "", latex.replace("−", "-"))
-    latex = latex.replace("^M", r"^{\mathrm{M}}").replace("+1/2}", r"+\frac12}")
+    latex = latex.replace(" dt", r"\,dt").replace("+1/2}", r"+\frac12}")
     text = re.sub(r"(?<!_0)\^(\{-?\d+\}|\d)", lambda m: m[1].strip("{}").translate(_RAISED), markup)
     text = re.sub(r"([_√])\{(\w+)\}", r"\1\2", text).replace("-", "−")
     scripts = "".join(_SCRIPT.findall(markup))

@@ -171,10 +171,11 @@ class Printer:
             return bracketed(body, "[", "]") + marked(primed("", int(count)))
         letter = marked("d" if variable == path.t else "∂")
         power = self.raised(count) if count > 1 else Box()
-        top = letter + power + (body if derivative.expr.is_Symbol else bracketed(body))
+        above, behind = (body, Box()) if derivative.expr.is_Symbol else (Box(), bracketed(body))
+        top = letter + power + above
         bottom = letter + self.box(variable) + power
         latex = rf"\frac{{{top.latex}}}{{{bottom.latex}}}"
-        return Box(f"{top.text}/{bottom.text}", latex, max(top.em, bottom.em) + 0.3)
+        return Box(f"{top.text}/{bottom.text}", latex, max(top.em, bottom.em) + 0.3) + behind
 
     def _function(self, call: sp.Expr) -> Box:
         argument = self.box(call.args[0])

@@ -94,8 +94,8 @@ def bias(page: Page) -> None:
 
     change = integrals.substitution()
     page.say("For the other, complete the square in the variance:")
-    y_of_t = in_lam(sp.solve(change.time - t, y)[0])
-    page.define(y, y_of_t)
+    top, bottom = sp.fraction(in_lam(sp.solve(change.time - t, y)[0]))
+    page.define(y, sp.collect(top, t) / bottom)
     page.equal(s.v, in_lam(change.least * (1 + y**2)))
     page.equal(s.A, in_lam(slope.subs(t, change.time)))
     page.equal(s.rate(y), in_lam(1 / change.time.diff(y)))
