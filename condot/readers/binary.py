@@ -1,11 +1,9 @@
-"""Arrays in .npy, safetensors and .mat files."""
+"""Arrays in .npy and safetensors files."""
 
 import io
 import json
 import math
-import struct
 import warnings
-import zlib
 from dataclasses import dataclass
 from tokenize import TokenError
 from typing import Any
@@ -24,7 +22,6 @@ _TENSOR_TYPES = {
     **{f"F{8 * size}": f"<f{size}" for size in (2, 4, 8)},
     **{f"{kind}{8 * size}": f"<{kind.lower()}{size}" for kind in "IU" for size in (1, 2, 4, 8)},
 }
-_MAT_HEADER, _MAT_COMPRESSED = 128, 15
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,7 @@ class StoredArray:
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         count = math.prod(self.shape)
-        _check_size(count * self.dtype.itemsize, self.name)
+        check_array_size(count * self.dtype.itemsize, self.name)
         return self._read(0, count).reshape(self.shape, order="F" if self.by_columns else "C")
 
     def __getitem__(self, rows: slice) -> Array:
@@ -65,7 +62,7 @@ class StoredArray:
             )
         size = math.prod(self.shape) * self.dtype.itemsize
         if self.packed:
-            _check_size(size, self.name)
+            check_array_size(size, self.name)
         elif self.offset + size > self.stream.seek(0, io.SEEK_END):
             raise EOFError("it ends inside an array")
         return np.asarray(self) if self.dtype.names or (self.packed and self.by_columns) else self
@@ -80,7 +77,7 @@ class StoredArray:
         return (values.astype(np.uint32) << 16).view(np.float32) if self.bfloat16 else values
 
 
-def _check_size(size: int, name: str) -> None:
+def check_array_size(size: int, name: str) -> None:
     if size > MAX_ARRAY_BYTES:
         raise InputError(
             f"{name} unpacks to more than the limit of {MAX_ARRAY_BYTES // 2**30} GiB. "
@@ -128,33 +125,3 @@ def read_safetensors(stream: Any, name: str) -> dict[str, StoredArray]:
     except (ValueError, TypeError, KeyError, RecursionError):
         raise OSError("its header cannot be read") from None
     return tensors
-
-
-def read_mat(stream: Any, name: str) -> dict[str, Any]:
-    from scipy.io import loadmat
-
-    _check_size(_unpacked_mat_size(stream), name)
-    stream.seek(0)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(stream, simplify_cells=True)
-    except Exception as error:  # scipy raises all kinds on a damaged file
-        raise OSError(str(error)) from None
-    return {key: value for key, value in variables.items() if not key.startswith("__")}
-
-
-def _unpacked_mat_size(stream: Any) -> int:
-    """Each variable starts with its type and its length, and so does a compressed one inside."""
-    header = stream.read(_MAT_HEADER)
-    if not header.startswith(b"MATLAB"):  # version 4 has no compression
-        return int(stream.seek(0, io.SEEK_END))
-    tag, total = struct.Struct("<II" if header.endswith(b"IM") else ">II"), 0
-    while len(start := stream.read(tag.size)) == tag.size:
-        (kind, length), position = tag.unpack(start), stream.tell()
-        if kind == _MAT_COMPRESSED:
-            start = zlib.decompressobj().decompress(stream.read(min(length, 1024)), tag.size)
-        total += tag.unpack(start.ljust(tag.size, b"\0"))[1]
-        stream.seek(position + length)
-        if not length:
-            break
-    return total

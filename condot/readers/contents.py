@@ -1,11 +1,9 @@
 """Send text, tables, dicts and arrays each to their reader."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from condot.numeric.spectra.entries import as_array
 from condot.numeric.target import Target
@@ -46,7 +44,7 @@ def _target(value: Any, request: Request, mean: Any) -> Target:
             f"a target cannot be read from {type(value).__name__}. "
             "Give a file's path, an array, a data frame or a dict of arrays."
         )
-    elif isinstance(value, Iterable) and not hasattr(value, "__len__") and not np.shape(value):
+    elif isinstance(value, Iterator):
         value = list(value)
     if (table := table_in(value, request)) is not None:
         return table_target(table, request, mean)

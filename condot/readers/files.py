@@ -11,7 +11,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from condot.readers.binary import is_safetensors, read_mat, read_npy, read_safetensors
+from condot.readers.binary import is_safetensors, read_npy, read_safetensors
+from condot.readers.matlab import read_mat
 from condot.readers.text import Text, decoded, is_binary
 from condot.symbolic.errors import InputError
 from condot.symbolic.limits import MAX_TEXT_BYTES
@@ -88,9 +89,9 @@ def _contents(stream: Any, path: Path, stack: ExitStack, packed: bool = False) -
         return _unzipped(stack.enter_context(zipfile.ZipFile(stream)), path, stack, packed)
     if is_safetensors(head):
         return read_safetensors(stream, str(path))
+    if head.startswith(b"MATLAB 5") or (".mat" in path.name.lower() and is_binary(head)):
+        return read_mat(stream, str(path))
     if is_binary(head):
-        if head.startswith(b"MATLAB") or ".mat" in path.name.lower():
-            return read_mat(stream, str(path))
         raise InputError(
             f"{path} is not in a format that can be read. "
             "Save it as CSV, JSON, .npy, .npz, .mat or safetensors."

@@ -8,7 +8,7 @@ import numpy as np
 from condot.readers.columns import Column, Table, text_column
 from condot.readers.request import Request
 from condot.readers.text.layout import laid_out
-from condot.readers.text.numerals import is_word
+from condot.readers.text.numerals import is_number, is_word
 from condot.readers.text.rows import Row, Sheet
 from condot.symbolic.errors import InputError
 
@@ -32,8 +32,8 @@ def table_in(value: Any, request: Request) -> Table | None:
         names = list(dict.fromkeys(name for record in value for name in record))
         return _table([_column(n, [r.get(n) for r in value]) for n in names], None, request)
     if all(isinstance(row, list | tuple) for row in value) and _needs_layout(value):
-        rows = [Row(i + 1, _texts(row)) for i, row in enumerate(value) if row]
-        return laid_out(Sheet(rows, ","), request)
+        rows = [Row(i + 1, _texts(row)) for i, row in enumerate(value)]
+        return laid_out(Sheet([row for row in rows if any(row.cells)], ","), request)
     return None
 
 
@@ -57,7 +57,7 @@ def shape_of(value: Any) -> tuple[int, ...] | None:
         return (*shape, len(value))
     if hasattr(value, "shape"):
         return (*shape, *value.shape)
-    is_other = value is None or isinstance(value, bool) or is_word(str(value))
+    is_other = not is_number(str(value))
     return None if is_other and not shape else shape
 
 

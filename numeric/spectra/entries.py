@@ -25,7 +25,7 @@ def as_array(values: Any, name: str) -> Array:
         check_dimension(max(values.shape), name)
         values = values.toarray()
     elif isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except (ValueError, TypeError, RuntimeError):
@@ -45,15 +45,15 @@ def as_floats(array: Array, name: str) -> Array:
         with np.errstate(all="ignore"):
             return array.astype(float, copy=False)
     except (ValueError, TypeError, OverflowError):
-        floats = [_float(value, name) for value in array.flat]
+        floats = [_float(value, place, name) for place, value in np.ndenumerate(array)]
         return np.array(floats).reshape(array.shape)
 
 
-def _float(value: Any, name: str) -> float:
+def _float(value: Any, place: tuple[int, ...], name: str) -> float:
     if value is None or excerpt(value).lower() in ("'nan'", "'<na>'"):
         return math.nan
-    number = exact_number(value, f"an entry of the {name}")
-    return float(min(max(number, -10 * LARGEST), 10 * LARGEST))
+    number = exact_number(value, f"entry ({', '.join(str(i + 1) for i in place)}) of the {name}")
+    return min(max(_nearest_float(number), -10 * LARGEST), 10 * LARGEST)
 
 
 def refuse_entry(value: float, place: str) -> InputError:

@@ -44,7 +44,7 @@ def sample_spectrum(samples: Any, standardize: bool) -> tuple[Spectrum, Array]:
     method = _few_samples if 2 * total <= size or size > MAX_DIMENSION else _many_samples
     spectrum, mean, count = method(_complete_rows(samples, size), size, standardize)
     if count < total:
-        notes += (f"left out {counted(total - count, 'row')} of {total} for holding NaN.",)
+        notes += (f"left out {counted(total - count, 'row')} of {total}, for missing values.",)
     if count <= size:
         notes += (
             f"{count} samples of {size} coordinates give a rank of at most {count - 1}. Each row "
@@ -87,7 +87,7 @@ def _complete_rows(samples: Any, size: int) -> Iterator[Array]:
             yield block
     if count < 2:
         raise InputError(
-            f"only {count} of the {total} samples hold no NaN, and 2 are needed. "
+            f"only {count} of the {total} samples have no missing value, and 2 are needed. "
             "Leave out the columns that have gaps."
         )
 

@@ -49,6 +49,8 @@ def decoded(data: bytes) -> str:
         try:
             text = data.decode()
         except UnicodeDecodeError:
+            # In Shift JIS and GBK the second half of a letter can look like a backslash.
+            data = re.sub(rb"(?<=[\x81-\xfe])\\", b"?", data)
             text = data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
     for character in _INVISIBLE:
         text = text.replace(character, "")

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from condot.readers.text.numerals import is_missing, is_number
+from condot.readers.columns import text_column
+from condot.readers.text.numerals import SHEET_ERROR, is_missing, is_number
 from condot.readers.text.rows import Row
 
 _PROBE_ROWS, _PROBE_COLUMNS = 40, 40
-_NAN = re.compile(r"n/?a|nan", re.IGNORECASE)
+_NAN = re.compile(rf"n/?a|nan|null|{SHEET_ERROR}", re.IGNORECASE)
+_DECIMAL = re.compile(r"(^|[ <>~])-?\d+\.\d")
 _UNIT = re.compile(r"|[\[(].*[\])]|[-%]|°?[CFK]|[mckµn]?(m|g|s|l|L|V|Hz|Pa)(/[sh]|[²³23])?|USD|EUR")
 
 
@@ -64,10 +66,13 @@ def data_start(rows: Sequence[Row], profile: Profile) -> int:
 
 def _is_data(rows: Sequence[Row], i: int, profile: Profile) -> bool:
     numbers, words = profile.count(rows[i])
-    if not numbers:
-        return not words and any(map(_NAN.fullmatch, rows[i].cells[-1:]))
+    if not numbers and not words:
+        is_label = i > 0 and rows[i].cells[0] and rows[i].cells[0] in rows[i - 1].cells[1:]
+        return bool(is_label) or any(map(_NAN.fullmatch, rows[i].cells))
     if words < numbers:
         return True
+    if not numbers and not (profile.width == 1 and _DECIMAL.search(rows[i].cells[0])):
+        return False
     # Directly under a header, a row with a stray word is still a row.
     is_full = i > 0 and len(rows[i].cells) == len(rows[i - 1].cells) == profile.width
     return is_full and all(rows[i - 1].cells[1:])
@@ -96,16 +101,19 @@ def is_numeric_header(first: Row, rest: Sequence[Row]) -> bool:
     if not names or not any(map(is_number, names)):
         return False
     if (has_corner or is_short) and len(names) > 1 and names[: len(labels)] == labels[: len(names)]:
-        return True
+        # A symmetric matrix whose first entry is damaged has this mark too.
+        shared = names[: len(labels)]
+        return all(map(str.isdigit, shared)) or _are_rising(shared)
     if not cells[0] and all(names) and _are_labels(labels):
         return True
-    if len(names) < 2 or not _counts(names):
+    numbers = list(filter(is_number, names))
+    if len(numbers) < 2 or not _counts(numbers):
         return False
-    start = int(names[0])
+    start = int(numbers[0])
     later = [cell for row in rest[:_PROBE_ROWS] for cell in row.cells[has_corner:][:_PROBE_COLUMNS]]
     if start >= 1900:
         return has_corner and not any(re.fullmatch(r"(19|20)\d\d", cell) for cell in later)
-    if start == 0 and (len(names) > 3 or any("." in cell or "," in cell for cell in later)):
+    if start == 0 and (len(numbers) > 3 or any("." in cell or "," in cell for cell in later)):
         return True
     square = [row.cells[has_corner:] for row in rest[:_PROBE_ROWS]]
     return start < 2 and len(rest) == len(names) and _is_mirrored(square)
@@ -115,6 +123,11 @@ def _counts(cells: Sequence[str]) -> bool:
     if not re.fullmatch(r"[0-9]{1,4}", cells[0]):
         return False
     return all(cell == str(int(cells[0]) + i) for i, cell in enumerate(cells))
+
+
+def _are_rising(cells: Sequence[str]) -> bool:
+    values = text_column("", cells).values
+    return len(values) > 2 and bool((values[1:] > values[:-1]).all())
 
 
 def _are_labels(cells: Sequence[str]) -> bool:

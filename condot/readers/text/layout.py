@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, zip_longest
 
-from condot.readers.columns import Table, text_column
+from condot.readers.columns import Column, Table, text_column
 from condot.readers.names import SPREADS, column_role
 from condot.readers.request import Request, joined
 from condot.readers.text.header import (
@@ -43,10 +43,15 @@ def laid_out(sheet: Sheet, request: Request) -> Table:
         text_column(name or "", column or [""] * len(body), mark, lines)
         for name, column in zip_longest(names, cells)
     ]
-    for end in (0, -1):  # a margin, or a separator at the end of each line
-        while len(columns) > 1 and not columns[end].name and not any(columns[end].labels):
+    # A blank column at an end is a margin, unless a matrix needs it to be square.
+    for end in (0, -1):
+        while len(columns) not in (1, len(body)) and _is_blank(columns[end]):
             columns.pop(end)
     return Table(columns, notes=sheet.notes + notes)
+
+
+def _is_blank(column: Column) -> bool:
+    return not column.name and not any(column.labels)
 
 
 def _upright(sheet: Sheet) -> Sheet:
@@ -72,7 +77,7 @@ def _parts(sheet: Sheet) -> tuple[Row | None, list[Row], list[str]]:
     is_title = header is not None and not all(header.cells[1 : profile.width])
     if (header is None or is_title) and is_numeric_header(body[0], body[1:]):
         header, body = body[0], body[1:]
-        if is_number(header.cells[0]):
+        if is_number(header.cells[0]) or not header.cells[-1].isdigit():
             notes.append(f"line {header.line} was read as the names of the columns.")
     elif header is None:
         # np.savetxt writes its header as a comment.
@@ -100,7 +105,9 @@ def _is_size(body: Sequence[Row]) -> bool:
 def _is_footer(body: Sequence[Row], names: Sequence[str], profile: Profile) -> bool:
     last = body[-1]
     label = next(filter(None, last.cells))
-    if (total := _TOTAL.fullmatch(label)) and label not in names:
+    if label in names:
+        return False
+    if total := _TOTAL.fullmatch(label):
         # Under a labelled matrix a mean is the target's; and a category may be called "average".
         under_matrix = total["mean"] and body[0].cells[0] and body[0].cells[0] in names
         return not under_matrix and not any(label in row.cells for row in body[:-1])

@@ -112,35 +112,35 @@ def _probe_cells(line: str, separator: str) -> list[str]:
 
 def _separator(lines: list[str]) -> str:
     """The one that puts the most digits into cells that are numbers."""
-    probe = [
-        line[:_PROBE_LENGTH] for line in lines[:_PROBE_LINES] + lines[_PROBE_LINES:][-_PROBE_LINES:]
-    ]
-    probe = [line for line in probe if re.search(r"\d", line)]
-
-    def digits(separator: str) -> int:
-        split_lines = [_probe_cells(line, separator) for line in probe]
-        if separator != SPACES and not any(
-            len(cells) > 1 and any(map(is_number, cells)) for cells in split_lines
-        ):
-            return 0
-        return sum(
-            sum(map(str.isdigit, cell))
-            for cells in split_lines
-            for cell in cells
-            if is_number(cell) and not (separator == "," and " " in cell)
-        )
-
-    scores = {separator: digits(separator) for separator in _SEPARATORS}
-    best, spaced = max(scores, key=scores.__getitem__), digits(SPACES)
+    ends = lines[:_PROBE_LINES] + lines[_PROBE_LINES:][-_PROBE_LINES:]
+    probe = [line[:_PROBE_LENGTH] for line in ends if re.search(r"\d", line)]
+    scores = {separator: _digits(probe, separator) for separator in _SEPARATORS}
+    best, spaced = max(scores, key=scores.__getitem__), _digits(probe, SPACES)
     if not scores[best]:
-        return SPACES if spaced else ","
+        return SPACES if spaced and not _is_one_column(probe) else ","
     if spaced <= scores[best]:
         return best
     # Spaces also cut labels such as "run 12", so they need more than a few digits in their favour.
-    pieces = [cell for line in probe for cell in line.split() if re.search(r"\d,|,\d", cell)]
-    are_decimals = best == "," and bool(pieces) and all(map(is_number, pieces))
-    is_rest = best != "\t" and any(best in line for line in probe[-1:]) and best != ","
-    return SPACES if are_decimals or (2 * scores[best] < spaced and not is_rest) else best
+    if best == ",":
+        pieces = [cell for line in probe for cell in line.split() if re.search(r"\d,|,\d", cell)]
+        if pieces and all(map(is_number, pieces)):
+            return SPACES
+    is_rare = best == "\t" or best not in probe[-1]
+    return SPACES if is_rare and 2 * scores[best] < spaced else best
+
+
+def _digits(lines: list[str], separator: str) -> int:
+    rows = [_probe_cells(line, separator) for line in lines]
+    if not any(len(cells) > 1 and any(map(is_number, cells)) for cells in rows):
+        return 0
+    cells = [cell for cells in rows for cell in cells if separator != "," or " " not in cell]
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(cell))
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """Whether spaces occur only in the odd line of words."""
+    spaced = [cells for line in lines if len(cells := line.split()) > 1]
+    return 2 * len(spaced) < len(lines) and not any(all(map(is_number, cells)) for cells in spaced)
 
 
 def _is_comma_list(lines: list[str], request: Request) -> bool:
