@@ -76,12 +76,29 @@ def _step_factor(problem: Problem, schedule: PolynomialSchedule, variance: Any) 
 def _product(problem: Problem, numerator: Any, denominator: Any, spread: Any) -> Any:
     steps = problem.grid.steps
     ratio = flint.acb(numerator.leading_coefficient() / denominator.leading_coefficient()) ** steps
-    for root, multiplicity in numerator.complex_roots():
+    for root, multiplicity in _roots(numerator):
         ratio *= _linear_product(root * steps, steps) ** multiplicity
-    for root, multiplicity in spread.complex_roots():
+    for root, multiplicity in _roots(spread):
         for node in problem.method.c:
             ratio /= _linear_product(root * steps - _rational(node), steps) ** multiplicity
     return ratio.real
+
+
+def _roots(polynomial: Any) -> list[tuple[Any, int]]:
+    """Enclosures of the roots, with their exact multiplicities."""
+    bits = flint.ctx.prec
+    try:
+        return [
+            (root, multiplicity)
+            for factor, multiplicity in polynomial.factor_squarefree()[1]
+            for root in flint.acb_poly(factor).roots(
+                tol=flint.arb(2) ** (40 - bits), maxprec=4 * bits
+            )
+        ]
+    except (
+        ValueError
+    ):  # roots too close for rounded coefficients; the exact way takes twice as long
+        return list(polynomial.complex_roots())
 
 
 def _linear_product(root: Any, steps: int) -> Any:

@@ -30,7 +30,8 @@ class Grid:
         """t_n. A shift s maps σ = 1−t to sσ/(1+(s−1)σ), as diffusers does."""
         if self.listed:
             return self.listed[n]
-        return n / (n + self.shift * (self.steps - n))
+        top, bottom = self.shift.as_integer_ratio()
+        return Fraction(n * bottom, n * bottom + top * (self.steps - n))
 
     def times(self) -> tuple[Fraction, ...]:
         """t_0 … t_S."""

@@ -22,7 +22,7 @@ _JUMP_CONTRACTION = 0.5
 _MAX_NEWTON_STEPS = 30
 _LEAST_DAMPING = 1 / 64
 _SETTLED = 1e-5
-_RESOLVED = 0.02  # float64 serves if its rounding moves the root by less than this share of it
+_RESOLVED = 0.1  # float64 serves if its rounding moves the root by less than this share of it
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,9 @@ def _mixed(mix: Array, found: Residuals) -> Residuals:
     return Residuals(values, found.positive, slopes.astype(float))
 
 
-def _rounding_error(problem: Problem) -> float:
-    return 4 * float(np.finfo(float).eps) * math.sqrt(problem.field_evaluations)
+def rounding_error(problem: Problem) -> float:
+    """The typical error of a relative scale error in float64."""
+    return float(np.finfo(float).eps) / 2 * math.sqrt(problem.field_evaluations)
 
 
 def _gap_digits(first: Fraction, second: Fraction) -> float:
@@ -94,7 +95,7 @@ class Equations:
         self.noise = 0.0
         if not precise:
             self._mix = self._mix.astype(float)
-            self.noise = _rounding_error(problem) * float(np.abs(self._mix).max())
+            self.noise = rounding_error(problem) * float(np.abs(self._mix).max())
 
     def __call__(self, coefficients: Array, *, jacobian: bool = False) -> Residuals:
         if not self.is_precise:
@@ -145,7 +146,7 @@ class Distance:
             self._mix[start:stop, start:stop] = mix
             start = stop
         self._mix *= scale_units(np.sqrt(probes))
-        self.noise = _rounding_error(problem) * float(np.linalg.norm(self._mix))
+        self.noise = rounding_error(problem) * float(np.linalg.norm(self._mix))
         with progress.listening(None):
             self._map = ResidualMap(problem, probes.tolist(), degree, FLOAT64)
 

@@ -1,4 +1,8 @@
-"""From an approximate root to all its digits, by minimum-norm Newton steps on balls' centres."""
+"""From an approximate root to all its digits, by minimum-norm Newton steps on balls' centres.
+
+Everything here is counted in decimal digits. A step gains as many as its Jacobian has, and a
+Jacobian has as many as the point at which it was taken.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,18 +10,21 @@ from fractions import Fraction
 from typing import Any
 
 import flint
+import numpy as np
 
 from condot.numeric import progress
-from condot.numeric.arithmetic import Array, ball_matrix, balls, centres, from_ball_matrix
+from condot.numeric.arithmetic import FLOAT64, Array, ball_matrix, balls, centres, from_ball_matrix
 from condot.numeric.family import schedule_from
 from condot.numeric.problem import Problem
-from condot.numeric.solvers.objectives import cancelled_digits
+from condot.numeric.residuals import ResidualMap
+from condot.numeric.solvers.objectives import cancelled_digits, rounding_error
 from condot.numeric.solvers.precise import ScheduleMap, precise_map
 from condot.numeric.solvers.solution import Solution
+from condot.symbolic.limits import MAX_SEARCHED_STEPS
 
-_MAX_UPDATES = 40
-_JACOBIAN_COST = 5  # in evaluations of the residuals
+_MAX_UPDATES = 60
 _MAX_SETBACKS = 3
+_JACOBIAN_COST = 2.5  # in evaluations of the residuals
 _MONOMIAL_DIGITS = 0.77  # for each degree, θ can be this many digits larger than c
 
 
@@ -34,35 +41,71 @@ def refine(
     smallest = min(variance for variance in variances if variance)
     places = max(digits, 24) + 4 + step_digits + max(0, math.ceil(-math.log10(smallest) / 2))
     settled = 0.75 * places + _MONOMIAL_DIGITS * degree
-    working = places + 10 + degree + 2 * cancelled_digits(tuple(variances)) + 5 * step_digits
-    with balls(working) as arithmetic:
-        c = centres(arithmetic.array(map(Fraction, start)))
-        with progress.listening(None):
-            linearise = precise_map(problem, variances, degree, arithmetic, working)
-        evaluate = ScheduleMap(problem, variances, arithmetic, working)
-        inverse, known, setbacks = None, -math.inf, 0
-        for update in range(1, _MAX_UPDATES + 1):
-            with progress.listening(None):
-                here = evaluate(c) if inverse is not None else linearise(c, jacobian=True)
-            inverse = _pseudo_inverse(here.jacobian) if inverse is None else inverse
+    guard = 10 + degree + 2 * cancelled_digits(tuple(variances)) + 3 * step_digits
+    most = max(places, math.ceil(settled)) + guard
+    c = np.array(start)
+    inverse = _float_inverse(problem, variances, c)
+    known, gain, setbacks = -math.inf, 16.0, 0
+    for update in range(1, _MAX_UPDATES + 1):
+        # c is one step better than `known`, and this step at most doubles that.
+        ahead = max(known + gain, 16.0)
+        wanted = ahead + (ahead if inverse is None or update == 1 else gain + 4)
+        working = min(most, math.ceil(wanted) + guard)
+        with balls(working) as arithmetic, progress.listening(None):
+            c = centres(arithmetic.array(map(Fraction, c))) if update == 1 else c
+            if is_new := inverse is None:
+                here = precise_map(problem, variances, degree, arithmetic, working)(
+                    c, jacobian=True
+                )
+                inverse = _pseudo_inverse(here.jacobian)
+            else:
+                here = ScheduleMap(problem, variances, arithmetic, working)(c)
             step = from_ball_matrix(inverse * ball_matrix(centres(here.values)[:, None]))[:, 0]
             if not all(entry.is_finite() for entry in step):
                 return None
             c = centres(c - step)
             previous, known = known, _zeros(step, working)
-            gain = known - previous if update > 1 else 0.0
-            missing = max(settled - known, digits + 1 - _zeros(here.values, working))
-            if missing <= max(gain - 1, 0):
-                return Solution(schedule_from(c, places), update)
-            setbacks += update > 1 and gain < 0.1
-            if setbacks > _MAX_SETBACKS or known < -1:
-                return None
-            # A new Jacobian is as good as c is, which is `gain` digits better than the last step.
-            fresh = max(known + gain, 1.0)
-            if update > 1 and (gain < 1 or missing / gain > missing / fresh + _JACOBIAN_COST):
-                inverse = None
-            progress.report("refining the root", max(0, min(int(known), digits)), digits)
+            missing = max(settled - known, digits - _zeros(here.values, working))
+        measured = known - previous if update > 1 else 0.0
+        if missing <= (0 if is_new else max(measured - 1, 0)):
+            return Solution(schedule_from(c, places), update)
+        setbacks += update > 1 and measured < 0.1
+        if setbacks > _MAX_SETBACKS or known < -1:
+            return None
+        gain = max(known, 1.0) if is_new or update == 1 else max(measured, 0.01)
+        if (
+            update > 1
+            and not is_new
+            and _is_time_to_relinearise(known + gain, gain, missing - gain)
+        ):
+            inverse = None
+        progress.report("refining the root", max(0, min(int(known), digits)), digits)
     return None
+
+
+def _is_time_to_relinearise(accuracy: float, gain: float, missing: float) -> bool:
+    """Whether a new Jacobian now saves more steps than one taken later, or never."""
+
+    def cost(wait: int) -> float:
+        reached = max(accuracy + wait * gain, 1.0)
+        return wait + _JACOBIAN_COST + math.ceil((missing - wait * gain) / reached)
+
+    return gain < 1 or cost(0) < min(cost(1) + 0.5, cost(2) + 0.5, math.ceil(missing / gain))
+
+
+def _float_inverse(problem: Problem, variances: Sequence[Fraction], c: Array) -> Any:
+    """The inverse of the Jacobian in float64, if that has a digit or more to offer."""
+    if problem.grid.steps > MAX_SEARCHED_STEPS:
+        return None
+    with progress.listening(None):
+        residuals = ResidualMap(problem, variances, len(c), FLOAT64)
+    jacobian = residuals(c.astype(float), jacobian=True).jacobian
+    if not np.isfinite(jacobian).all():
+        return None
+    left, gains, right = np.linalg.svd(jacobian, full_matrices=False)
+    if not gains[-1] > 100 * rounding_error(problem) * max(gains[0], 1):
+        return None
+    return ball_matrix((right.T / gains) @ left.T)
 
 
 def _pseudo_inverse(jacobian: Array) -> Any:

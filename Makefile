@@ -1,0 +1,49 @@
+# Every target sets up what it needs, in a virtual environment beside this file.
+PYTHON ?= python3
+BIN := .venv/bin
+TORCH_BIN := .venv-torch/bin
+
+.PHONY: demo test test-torch lint bench bench-non-gaussian
+
+demo: .venv/.product
+	mkdir -p out
+	$(BIN)/condot calibrate paper:D --steps 8 --certify -o out/schedule.json --plot out/schedule.png
+	$(BIN)/condot derive local-defect --order 4
+
+test: .venv/.dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
+
+test-torch: .venv-torch/.dev
+	$(TORCH_BIN)/python -m pytest -q tests/integration
+	$(TORCH_BIN)/python -m pytest -q tests/test_docs.py -k sampling
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks.speed $(ONLY)
+
+bench-non-gaussian: .venv-torch/.dev
+	$(TORCH_BIN)/python -m benchmarks.non_gaussian
+
+%/bin/python:
+	$(PYTHON) -m venv $*
+
+.PRECIOUS: %/bin/python
+
+.venv/.product: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@
+
+# flow_matching is CC BY-NC, so it is no dependency of condot, not even an optional one.
+.venv-torch/.dev: pyproject.toml | $(TORCH_BIN)/python
+	$(TORCH_BIN)/python -m pip install -q torch==2.13.0
+	$(TORCH_BIN)/python -m pip install -q -e ".[dev]" flow_matching tqdm scikit-learn
+	touch $@
