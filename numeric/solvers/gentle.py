@@ -16,12 +16,14 @@ from condot.numeric.solvers.objectives import Distance
 from condot.numeric.solvers.solution import Solution
 
 _DEGREE = 16
-_WEIGHT = 300  # μ, in units of CondOT's J_S
+_WEIGHT = 3.0  # μ, in units of CondOT's J_S; from `python -m benchmarks.non_gaussian --tune`
 _UPDATES = 50
 
 
-def gentle_schedules(problem: Problem, degree: int | None) -> Iterator[Solution]:
+def gentle_schedules(
+    problem: Problem, degree: int | None, weight: float = _WEIGHT
+) -> Iterator[Solution]:
     """The minimiser of J_S + μ·penalty."""
     descent = Descent(Distance(problem, degree or _DEGREE), np.zeros(0))
-    descent.settle(_WEIGHT * descent.loss, _UPDATES)
+    descent.settle(weight * descent.loss, _UPDATES)
     yield Solution(schedule_from(descent.coefficients, FIT_PLACES), descent.updates)

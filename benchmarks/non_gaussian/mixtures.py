@@ -1,0 +1,89 @@
+"""Gaussian mixtures, whose CondOT field is known exactly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+from scipy.stats import ortho_group
+from sklearn.mixture import GaussianMixture
+
+import condot
+from condot.numeric.arithmetic import FLOAT64, Array
+from condot.numeric.kernels import kernel
+from condot.numeric.schedule import CONDOT
+from condot.symbolic import path
+from condot.symbolic.step import Formula
+
+_COMPONENT = kernel(Formula((*path.JET, path.w), (path.variance(), path.field())))
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Component k has the mean `means[k]`, and `variances[k]` along the columns of `axes[k]`."""
+
+    weights: Array
+    means: Array
+    variances: Array
+    axes: Array
+
+    def target(self) -> condot.Target:
+        """The Gaussian with the same covariance."""
+        offsets = self.means - self.weights @ self.means
+        within = (self.axes * self.variances[:, None]) @ self.axes.mT
+        parts = within + offsets[:, :, None] * offsets[:, None]
+        return condot.Target.from_covariance(np.tensordot(self.weights, parts, 1))
+
+    def velocity(self, x: Array, t: float) -> Array:
+        """The components' fields, weighted by the posterior given each row of x."""
+        jet = signal, signal_rate, _, _ = CONDOT.values(t)
+        spreads, slopes = _COMPONENT(FLOAT64, *jet, self.variances)
+        offsets = (x - signal * self.means[:, None]) @ self.axes
+        distances = (offsets**2 @ (1 / spreads)[:, :, None])[:, :, 0]
+        log_priors = np.log(self.weights) - np.log(spreads).sum(axis=1) / 2
+        posterior = softmax(log_priors[:, None] - distances / 2, axis=0)
+        offsets *= posterior[:, :, None]
+        pulls = (offsets @ (slopes[:, :, None] * self.axes.mT)).sum(axis=0)
+        return np.asarray(pulls + signal_rate * posterior.T @ self.means)
+
+
+def ring(count: int, radius: float, deviation: float) -> Mixture:
+    """Equal round components on a circle."""
+    angles = 2 * np.pi * np.arange(count) / count
+    means = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    axes = np.tile(np.eye(2), (count, 1, 1))
+    return Mixture(np.full(count, 1 / count), means, np.full((count, 2), deviation**2), axes)
+
+
+def clusters(
+    count: int, dimension: int, spread: float, variances: tuple[float, float], seed: int
+) -> Mixture:
+    """Random means of deviation `spread`, random axes, and variances log-uniform in a range."""
+    random = np.random.default_rng(seed)
+    return Mixture(
+        random.dirichlet(np.full(count, 5.0)),
+        spread * random.standard_normal((count, dimension)),
+        np.exp(random.uniform(*np.log(variances), (count, dimension))),
+        ortho_group.rvs(dimension, count, random),
+    )
+
+
+def power_law(count: int, dimension: int, largest: float, decay: float, seed: int) -> Mixture:
+    """As in images, every component's variances fall as largest·k^−decay, and so do the means'.
+
+    The components' axes are near one another, and their sizes differ.
+    """
+    random = np.random.default_rng(seed)
+    spectrum = largest * np.arange(1.0, dimension + 1) ** -decay
+    tilts = 0.3 * random.standard_normal((count, dimension, dimension)) / np.sqrt(dimension)
+    return Mixture(
+        random.dirichlet(np.full(count, 5.0)),
+        np.sqrt(spectrum) * random.standard_normal((count, dimension)),
+        random.uniform(0.5, 1.5, (count, 1)) * spectrum,
+        np.linalg.qr(np.eye(dimension) + tilts).Q,
+    )
+
+
+def fitted_to(data: Array, count: int, floor: float = 1e-3) -> Mixture:
+    """By expectation–maximisation, with `floor` added to every variance."""
+    model = GaussianMixture(count, reg_covar=floor, random_state=0).fit(data)
+    return Mixture(model.weights_, model.means_, *np.linalg.eigh(model.covariances_))
