@@ -73,7 +73,7 @@ def flow_matching_scheduler(result: Calibration) -> _Scheduler:
 
 
 def time_grid(result: Calibration) -> Any:
-    """The `time_grid` for `ODESolver.sample`, as a float64 tensor. Pass `step_size=None` with it."""
+    """The `time_grid` for `ODESolver.sample`, in float64. Pass `step_size=None` with it."""
     require_samplable(result)
     _solver_name(result.method)  # with any other method this grid would give a wrong answer
     torch = _torch()

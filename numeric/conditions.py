@@ -14,6 +14,7 @@ import sympy as sp
 
 from condot.numeric import inert
 from condot.numeric.arithmetic import balls
+from condot.numeric.powers import whole_power
 from condot.symbolic.errors import InputError, excerpt
 from condot.symbolic.limits import MAX_DIGITS
 from condot.symbolic.path import t
@@ -118,7 +119,7 @@ class Inspection:
             require_nonzero(sp.cos(part.args[0], evaluate=False))
         elif isinstance(part, inert.log):
             require(part.args[0], lambda x: x > 0, "is not real and finite")
-        elif isinstance(part, sp.asin | sp.acos):
+        elif isinstance(part, inert.asin | inert.acos):
             require(part.args[0], lambda x: abs(x) < 1, "is not real or not C¹")
         elif isinstance(part, sp.exp | inert.sinh | inert.cosh):
             if where := self._fails(part.args[0], lambda x: abs(x) <= MAX_GROWTH):
@@ -193,6 +194,8 @@ class Inspection:
                 value = flint.arb(part.p) / part.q
             elif part.is_Add or part.is_Mul:
                 value = sum(inner) if part.is_Add else math.prod(inner)
+            elif part.is_Pow and part.exp.is_Integer and part.exp > 0:
+                value = whole_power(inner[0], int(part.exp))
             elif part.is_Pow:
                 value = inner[0] ** inner[1]
                 if any(part in powers for powers in self.vanishing_powers) and not inner[0] > 0:

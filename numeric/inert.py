@@ -12,6 +12,7 @@ from condot.symbolic.path import t
 
 class _Inert(sp.Function):  # type: ignore[misc]
     is_real = True
+    is_number = False  # or sympy would decide from two digits that log(1 + 1e-30) is 0
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         x = sp.Dummy("x")
@@ -34,6 +35,12 @@ class cosh(_Inert): ...
 
 
 class tanh(_Inert): ...
+
+
+class asin(_Inert): ...
+
+
+class acos(_Inert): ...
 
 
 class asinh(_Inert): ...

@@ -22,8 +22,9 @@ MAX_TOTAL_DIGITS = 4000  # of all the exact numbers in an expression
 _VALUES = {"t": t, "pi": sp.pi, "e": sp.E, "E": sp.E}
 _FUNCTIONS = {
     "sqrt": lambda base: inert.power(base, sp.S.Half),
-    **{name: getattr(sp, name) for name in ("exp", "sin", "cos", "asin", "acos", "atan")},
-    **{name: getattr(inert, name) for name in ("log", "tan", "sinh", "cosh", "tanh", "asinh")},
+    **{name: getattr(sp, name) for name in ("exp", "sin", "cos", "atan")},
+    **{name: getattr(inert, name) for name in ("asin", "acos", "log", "tan")},
+    **{name: getattr(inert, name) for name in ("sinh", "cosh", "tanh", "asinh")},
 }
 _SYNONYMS = {"^": "**", "ln": "log"} | {
     f"arc{name[1:]}": name for name in _FUNCTIONS if name.startswith("a")
@@ -146,7 +147,7 @@ class _Builder:
         return (sp.Add if ast.Add in kinds else sp.Mul)(self.build(first, depth), *parts)
 
     def _call(self, name: str, argument: sp.Expr) -> sp.Expr:
-        if name in ("asin", "acos") and argument.has(t):
+        if name in ("asin", "acos"):
             self.inspection.require_smooth(argument)
             if self.inspection.miss(argument**2, 1, 1) is None:
                 # Rounding would push the argument past ±1. As a root, that end is taken care of.
@@ -160,7 +161,7 @@ class _Builder:
         if exponent.has(t):
             return sp.exp(exponent * self._checked(inert.log(base)))
         self._check_exponent(exponent)
-        if _digits(base.as_coeff_Mul()[0]) * abs(exponent) > 2 * MAX_TOTAL_DIGITS:
+        if _digits(base.as_coeff_Mul()[0]) * self.inspection.size(exponent) > 2 * MAX_TOTAL_DIGITS:
             raise _too_many_digits()
         return base**exponent if exponent.is_Integer else inert.power(base, exponent)
 

@@ -49,6 +49,10 @@ NOISES = {
     "1-6*asin(t/2)/pi": lambda t: 1 - 6 * mp.asin(t / 2) / mp.pi,
     "2*acos(t)/pi": lambda t: 2 * mp.acos(t) / mp.pi,
     "1+2*asin(-t)/pi": lambda t: 2 * mp.acos(t) / mp.pi,
+    "1-asin(t)/asin(1)": lambda t: 2 * mp.acos(t) / mp.pi,
+    "(1-t)*(1+t*sin(log(1+1e-30)))": lambda t: (1 - t) * (1 + t * mp.log1p("1e-30")),
+    "(0.1-0.1*t)^2*100*exp(t)": lambda t: (1 - t) ** 2 * mp.exp(t),
+    "(1-t)*exp(t*(t-1/7)^3)": lambda t: (1 - t) * mp.exp(t * (t - mp.one / 7) ** 3),
     "1-t^1.5": lambda t: 1 - t**1.5,
     "(1-t)^pi": lambda t: (1 - t) ** mp.pi,
     "cos(pi*t/2)^1.5": lambda t: mp.cospi(t / 2) ** 1.5,
@@ -96,6 +100,11 @@ def test_ordinary_signal_is_evaluated_to_every_digit(text, function):
     schedule = as_schedule("cos(pi*t/2)", text)
     assert not schedule.has_linear_signal
     assert_jet(schedule, 0, function)
+
+
+def test_a_small_constant_is_not_taken_for_zero():
+    schedule = as_schedule("(1-t)*(1+t*asin(acos(tanh(12))))")
+    assert schedule(0.5) == pytest.approx(0.5 + float(mp.asin(mp.asin(mp.sech(12)))) / 4, rel=1e-15)
 
 
 def test_a_polynomial_is_recognised_with_exact_decimals():
@@ -200,7 +209,7 @@ def test_the_callers_precision_is_left_alone():
     assert (flint.ctx.prec, mpmath.mp.prec) == before
 
 
-PIECES = [*"t t t 1 2 9 0 0.5 1e3 pi e + - * / ^ ** ( ( ) ) . , sqrt( exp( log( acos( tan(".split()]
+PIECES = [*"ttt1290e+-*/^(()).,", "0.5", "1e3", "pi", "**", "sqrt(", "exp(", "log(", "acos("]
 
 
 @settings(max_examples=400)
@@ -214,7 +223,8 @@ def test_any_text_gives_a_schedule_or_an_input_error(text):
         assert schedule([0, 1]).tolist() == [1, 0]
 
 
-FUNCTIONS = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh asinh".split()
+FUNCTIONS = ["sqrt", "exp", "log", "asinh"]
+FUNCTIONS += [form.format(name) for name in ("sin", "cos", "tan") for form in ("{}", "a{}", "{}h")]
 OPERATORS = {"+": mp.fadd, "-": mp.fsub, "*": mp.fmul, "/": mp.fdiv, "^": mp.power}
 
 
