@@ -11,7 +11,7 @@ demo: .venv/.product
 	$(BIN)/condot derive local-defect --order 4
 
 test: .venv/.dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadfile
 
 test-torch: .venv-torch/.dev
 	$(TORCH_BIN)/python -m pytest -q tests/integration

@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pycode import PythonCodePrinter
 
+from condot.numeric.powers import whole_power
 from condot.symbolic.step import Formula
 
 _ARITHMETIC = sp.Symbol("arithmetic")
@@ -44,6 +45,8 @@ class _Printer(PythonCodePrinter):  # type: ignore[misc]
         base = self.parenthesize(power.base, PRECEDENCE["Pow"], strict=False)
         if power.exp == 2 and power.base.is_Symbol:
             return f"({base}*{base})"  # several times faster on balls
+        if power.exp.is_Integer and power.exp > 0:
+            return f"whole_power({base}, {power.exp})"
         if power.exp.is_Integer:
             return f"{base}**({power.exp})"
         if power.exp == sp.S.Half:
@@ -61,7 +64,7 @@ def kernel(formula: Formula) -> Callable[..., tuple[Any, ...]]:
     function: Callable[..., tuple[Any, ...]] = sp.lambdify(
         (_ARITHMETIC, *formula.arguments),
         formula.results,
-        modules=[{}],
+        modules=[{"whole_power": whole_power}],
         printer=_Printer(),
         cse=lambda results: (formula.intermediates, results),
         docstring_limit=0,
