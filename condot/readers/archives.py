@@ -12,7 +12,7 @@ from condot.readers.arrays import is_list, is_square
 from condot.readers.binary import StoredArray
 from condot.readers.frames import shape_of
 from condot.readers.names import SPREADS, column_role, qualifier, role
-from condot.readers.request import LISTS, MATRICES, Request, joined
+from condot.readers.request import LISTS, MATRICES, Request, joined, listed
 from condot.symbolic.errors import InputError, excerpt
 from condot.symbolic.limits import MAX_VARIANCES
 
@@ -70,11 +70,13 @@ def chosen_entry(archive: Mapping[Any, Any], request: Request) -> Entry:
     value, notes = entries[name], []
     if is_list(shapes.get(name, ())) and "multiplicities" in entries and role(name) in SPREADS:
         value = _repeated(value, entries["multiplicities"])
-    mean = None
-    if (partner := _mean_of(name, shapes)) is not None:
-        mean = _loaded(entries[partner])
-        if role(name) == "eigenvalues":
-            mean, notes = None, [f"left out {excerpt(partner)}: eigenvalues give it no axes."]
+    mean, means = None, _means_of(name, shapes)
+    if len(means) > 1:
+        notes.append(f"left out {listed(means)}: any of them could be the mean.")
+    elif means and role(name) == "eigenvalues":
+        notes.append(f"left out {listed(means)}: eigenvalues alone give it no axes.")
+    elif means:
+        mean = _loaded(entries[means[0]]).ravel()
     return Entry(name, value, mean, f" {excerpt(name)}" * (len(entries) > 1), notes)
 
 
@@ -140,23 +142,21 @@ def _candidates(shapes: Shapes, kind: str | None) -> Iterator[list[str]]:
     yield list(shapes)
 
 
-def _mean_of(name: str, shapes: Shapes) -> str | None:
-    """The mean that is named like the array, or else the only one that fits and is not taken."""
-    if role(name) == "mean" or name not in shapes:
-        return None
-    means = [other for other in shapes if role(other) == "mean" and is_list(shapes[other])]
-    size = max(shapes[name], default=1)
-    fitting = [other for other in means if math.prod(shapes[other]) == size]
+def _means_of(name: str, shapes: Shapes) -> list[str]:
+    """The means that are named like the array, or else those that fit and are not another's."""
+    if role(name) in ("mean", "samples") or name not in shapes:
+        return []
+    if not (is_list(shapes[name]) or is_square(shapes[name])):
+        return []
+    means = [other for other in shapes if role(other) == "mean"]
+    fitting = [other for other in means if math.prod(shapes[other]) == max(shapes[name], default=1)]
     taken = [qualifier(other) for other in shapes if role(other) == role(name) and other != name]
-    for found in (
-        [other for other in fitting if qualifier(other) == qualifier(name)],
-        [other for other in fitting if qualifier(other) not in taken],
+    return (
+        [other for other in fitting if qualifier(other) == qualifier(name)]
+        or [other for other in fitting if qualifier(other) not in taken]
         # A mean of the wrong length is an error, and is not to be passed over.
-        [other for other in means if qualifier(other) == qualifier(name) and shapes[other]],
-    ):
-        if len(found) == 1:
-            return found[0]
-    return None
+        or [other for other in means if qualifier(other) == qualifier(name) and shapes[other]]
+    )
 
 
 def _repeated(values: Any, multiplicities: Any) -> Any:

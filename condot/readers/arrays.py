@@ -179,7 +179,8 @@ def _list_target(array: Any, kind: str, standardize: bool, mean: Any) -> Target:
     spectrum = variance_spectrum(
         values if kind == "variances" else reciprocals(values), standardize
     )
-    return target_of(replace(spectrum, source=f"list of {len(values)} {kind}"), mean)
+    source = f"list of {len(values)}{' precisions' * (kind == 'precisions')}"
+    return target_of(replace(spectrum, source=source), mean)
 
 
 def _mirrored(matrix: Array) -> tuple[Array, list[str]]:

@@ -11,7 +11,7 @@ from condot.readers.archives import chosen_entry, holds_columns
 from condot.readers.arrays import array_target, with_notes
 from condot.readers.binary import StoredArray
 from condot.readers.frames import table_in
-from condot.readers.names import role
+from condot.readers.names import precision_advice, role
 from condot.readers.request import Request, refuse_flags
 from condot.readers.tables import table_target
 from condot.readers.text import Text
@@ -29,10 +29,7 @@ def target_in(contents: Any, request: Request) -> Target:
     refuse_flags(f"{request.source}, which holds one array or table", {"--key": request.key})
     target = _target(contents, request, None)
     if request.kind is None and role(Path(request.source).name) == "precision":
-        advice = "say --as precision (a matrix) or --as precisions (a list)"
-        return with_notes(
-            target, [f"if the file holds precisions, as its name suggests, {advice}."]
-        )
+        return with_notes(target, [precision_advice("name")])
     return target
 
 
@@ -50,6 +47,7 @@ def _target(value: Any, request: Request, mean: Any) -> Target:
         return table_target(table, request, mean)
     if hasattr(value, "iloc") and isinstance(value.name, str):  # a pandas Series
         request = replace(request, label=request.label or value.name)
-    if not hasattr(value, "shape") or hasattr(value, "toarray") or hasattr(value, "iloc"):
+    is_sparse = hasattr(value, "toarray") or getattr(value, "is_sparse", False)
+    if is_sparse or hasattr(value, "iloc") or not hasattr(value, "shape"):
         value = as_array(value, "data")
     return array_target(value, request, mean)

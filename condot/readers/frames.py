@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from condot.numeric.spectra.entries import as_array
 from condot.readers.columns import Column, Table, text_column
 from condot.readers.request import Request
 from condot.readers.text.layout import laid_out
@@ -104,6 +105,8 @@ def _uneven(request: Request) -> InputError:
 
 def _column(name: Any, cells: Any) -> Column:
     name = str(name).strip()
+    if hasattr(cells, "detach"):
+        cells = as_array(cells, "column")
     if hasattr(cells, "__array__"):
         is_category = str(getattr(cells, "dtype", "")) == "category"
         cells = np.asarray(cells)

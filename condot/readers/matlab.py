@@ -1,6 +1,7 @@
 """Variables in .mat files. scipy reads them, but a damaged file can crash it, so look first."""
 
 import io
+import math
 import struct
 import warnings
 import zlib
@@ -8,12 +9,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from condot.readers.binary import check_array_size
+from condot.symbolic.errors import InputError
 
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {*range(1, 8), 9, 12, 13, 16, 17, 18}
 # How many parts an array of each class has: flags, shape, name, and then its data.
 _PARTS = {4: 4, 5: 6, **dict.fromkeys(range(6, 16), 4)}
+_CONTAINERS = (1, 2, 3)  # cell arrays, structs and objects
 _COMPLEX = 0x800
 
 
@@ -42,6 +45,8 @@ def _check_file(data: memoryview, order: str, name: str) -> None:
                 whole = zlib.decompressobj().decompress(body, _unpacked_size(kind, body, order) + 1)
                 ((kind, body),) = _elements(memoryview(whole), order)
             _check_element(kind, body, order)
+    except InputError:
+        raise
     except (struct.error, ValueError, IndexError, RecursionError):
         raise OSError("a variable is malformed") from None
 
@@ -73,10 +78,16 @@ def _check_element(kind: int, body: memoryview, order: str) -> None:
     if kind != _MATRIX:
         raise ValueError("an unknown type")
     parts = list(_elements(body, order))
-    (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
+    flags, _ = struct.unpack(f"{order}II", parts[0][1])
     if (count := _PARTS.get(flags & 0xFF)) is not None:
         is_plain = all(part[0] in _PLAIN_TYPES for part in parts)
         if len(parts) != count + bool(flags & _COMPLEX) or not is_plain:
             raise ValueError("the parts do not fit the class")
+    elif flags & 0xFF in _CONTAINERS and _count(parts[1][1], order) > max(len(body), 1):
+        raise ValueError("more entries than there is room for")
     for part in parts:
         _check_element(*part, order)
+
+
+def _count(shape: memoryview, order: str) -> int:
+    return math.prod(length for (length,) in struct.iter_unpack(f"{order}I", shape))

@@ -19,7 +19,7 @@ _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_a-zA-Z]+")
 _ROLE_WORDS = {role: set(words.split()) for role, words in _ROLES.items()}
 _INDEX = re.compile(
     r"(?i:|#|unnamed: \d+|index|idx|level_\d|row(id|[ _]?names?|[ _]?number)?|(.*[ _.])?id|no\.?|nr"
-    r"|obs|date|datetime|timestamp)|.*[a-z]I[dD]"
+    r"|obs|observation|sample|subject|participant|case|date|datetime|timestamp)|.*[a-z]I[dD]"
 )
 
 SPREADS = ("variances", "eigenvalues", "precision")
@@ -53,3 +53,11 @@ def qualifier(name: str) -> list[str]:
 
 def is_index_name(name: str) -> bool:
     return _INDEX.fullmatch(name) is not None
+
+
+def precision_advice(hint: str) -> str:
+    """A title or a file's name is no proof: think of cov_double_precision.csv."""
+    return (
+        f"if the file holds precisions, as its {hint} suggests, say --as precision for a matrix, "
+        "or --as precisions for a list."
+    )

@@ -62,7 +62,7 @@ def _columns_target(columns: list[Column], request: Request, mean: Any) -> Targe
         return array_target(np.array([c.exact(0) for c in columns], dtype=object), request, mean)
     if others or request.kind == "samples":
         return array_target(stacked(columns), request, mean)
-    if column_role(first.name) is not None or role(first.name) in ("eigenvalues", "precision"):
+    if column_role(first.name) or (not was_chosen and role(first.name) not in (None, "mean")):
         request = replace(request, label=first.name)
     elif was_chosen and request.kind is None:
         return array_target(first.values, replace(request, kind="samples"))

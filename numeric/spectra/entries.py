@@ -20,10 +20,15 @@ def as_array(values: Any, name: str) -> Array:
     """Whatever holds numbers, as an array. Fractions and decimal text stay as they are."""
     if hasattr(values, "detach"):  # a tensor, on any device; NumPy has no bfloat16
         values = values.detach().cpu()
+        if getattr(values, "is_sparse", False):
+            check_dimension(max(values.shape), name)
+            values = values.to_dense()
         values = (values.double() if values.is_floating_point() else values).numpy()
     elif hasattr(values, "toarray"):
         check_dimension(max(values.shape), name)
-        values = values.toarray()
+        values = _dense(values, name)
+    elif isinstance(values, list | tuple) and values and hasattr(values[0], "detach"):
+        values = [as_array(row, name) for row in values]
     elif isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
     try:
@@ -37,6 +42,15 @@ def as_array(values: Any, name: str) -> Array:
     if array.dtype.kind not in "biufOU":
         raise InputError(f"the entries of the {name} are {array.dtype.name}. Give real numbers.")
     return array
+
+
+def _dense(sparse: Any, name: str) -> Any:
+    try:
+        if hasattr(sparse, "check_format"):  # `toarray` trusts the indices, and a file's may be bad
+            sparse.check_format()
+    except ValueError as error:
+        raise InputError(f"the sparse {name} is damaged ({error}). Save it again.") from None
+    return sparse.toarray()
 
 
 def as_floats(array: Array, name: str) -> Array:

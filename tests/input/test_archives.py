@@ -71,6 +71,7 @@ ARCHIVES = {
     "mean, cov": {"cov": COVARIANCE, "mean": MEAN, "n": np.array([40.0])},
     "a window too": {"mu_param": MEAN[None], "cov_param": COVARIANCE, "window": np.ones((3, 3))},
     "samples too": {"Mean": MEAN, "covMatrix": COVARIANCE, "features": SAMPLES},
+    "mean as an image": {"mean": MEAN.reshape(2, 2), "cov": COVARIANCE},
     "unnamed": {"mu": MEAN, "C": COVARIANCE},
     "precision": {"loc": MEAN, "sigma_inv": np.linalg.inv(COVARIANCE)},
     "samples, labels": {"x": SAMPLES, "y": np.arange(40.0), "onehot": np.ones((40, 3))},
@@ -133,6 +134,12 @@ def test_a_kind_chooses_among_the_arrays(holds):
     holds(load_target(arrays, kind="samples"), COVARIANCE, MEAN)
 
 
+def test_a_mean_is_not_guessed():
+    target = load_target({"cov": COVARIANCE, "mean_a": MEAN, "mean_b": -MEAN})
+    assert target.mean is None
+    assert target.notes == ("left out 'mean_a' and 'mean_b': any of them could be the mean.",)
+
+
 def test_lists_in_archives(load, holds):
     holds(load_target({"mean": [1, 2], "var": [3, 4]}), np.diag([3, 4]), [1, 2])
     holds(load_target({"mean": [1, 2], "eigenvalues": [3, 4]}), np.diag([3, 4]))
@@ -192,6 +199,7 @@ class Tensor:
 def test_objects_in_memory(wrap, holds):
     holds(load_target(wrap(COVARIANCE)), COVARIANCE)
     holds(load_target(wrap(SAMPLES)), COVARIANCE, MEAN)
+    holds(load_target([Tensor(row) for row in SAMPLES]), COVARIANCE, MEAN)
     holds(load_target(wrap(SAMPLES), columns="2-4", kind="samples"), COVARIANCE[1:, 1:], MEAN[1:])
 
 

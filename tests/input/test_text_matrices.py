@@ -175,6 +175,8 @@ BROKEN = {
     "gap in a list": ("variance\n#N/A\n1.25\n4\n", "variance 1"),
     "word in a list": ("variance\nabout 0.5\n1.25\n4\n", "line 2"),
     "negative in a list": ("1\n-2\n3\n", "variance 2 is -2"),
+    "log variances": ("log variance\n1\n2\n", "in doubt"),
+    "many brackets": ("[1" + "] " * 50_000 + "[" * 49_999 + "x9", "target.csv"),
     "deviations": ("std\n1\n2\n", "--as variances"),
     "the paper's λ, or an eigenvalue": ("lambda\n1\n2\n", "--as precisions"),
     "mean and deviation": ("mean,std\n0,1\n5,2\n7,3\n", "--as"),
@@ -200,6 +202,7 @@ def test_a_precision_matrix(load, refusal, holds):
     holds(load(LABELLED, kind="precision"), np.linalg.inv(COVARIANCE))
     assert "part of a precision matrix" in refusal(LABELLED, kind="precision", columns="a,b")
     assert "--as precision" in load(BARE, "inv_cov.csv").notes[0]
+    assert "--as precision" in load("Precision matrix\n" + BARE).notes[0]
 
 
 LISTS = {
@@ -243,4 +246,5 @@ def test_an_unnamed_list_says_how_it_was_read(load):
     assert "--as precisions" in load("2\n4\n").notes[0]
     assert load("2\n4\n", kind="precisions").variances == (Fraction(1, 4), Fraction(1, 2))
     assert load("2\n4\n", kind="samples").variances == (pytest.approx(2),)
+    assert "if it is a header" in load(pd.Series([0.5, 2]).to_csv(index=False)).notes[0]
     assert load("2.5").variances == (2.5,)

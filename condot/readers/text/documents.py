@@ -38,11 +38,7 @@ def parsed(text: Text, request: Request) -> Any:
                     f"{request.source} is not valid JSON at line {error.lineno}, column "
                     f"{error.colno}: {error.msg}. Correct it, or save it again."
                 ) from None
-    if (
-        _PRINTED_START.match(bare)
-        and _is_balanced(bare)
-        and re.search(r"\][^\n\d]*(\d\d\))?;?\s*\Z", bare)
-    ):
+    if _PRINTED_START.match(bare) and _is_balanced(bare) and _ends_in_bracket(bare):
         content = _printed_rows(bare, request)
     return laid_out(split(content, request), request)
 
@@ -61,6 +57,12 @@ def _documents(content: str) -> Any:
 
 def _is_balanced(content: str) -> bool:
     return content.count("[") == content.count("]")
+
+
+def _ends_in_bracket(content: str) -> bool:
+    """But for a semicolon, or the rest of a call such as array(…, dtype=float32)."""
+    tail = content.rpartition("]")[2].strip().removesuffix(";")
+    return not tail or (tail[0] in ",)" and tail.endswith(")"))
 
 
 def _printed_rows(content: str, request: Request) -> str:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import chain, zip_longest
 
 from condot.readers.columns import Column, Table, text_column
-from condot.readers.names import SPREADS, column_role
+from condot.readers.names import SPREADS, column_role, precision_advice, role
 from condot.readers.request import Request, joined
 from condot.readers.text.header import (
     Profile,
@@ -30,7 +30,7 @@ def laid_out(sheet: Sheet, request: Request) -> Table:
             f"{request.source} {'holds no numbers' if sheet.rows else 'is empty'}. "
             "Give a matrix, a list of variances or a table of samples."
         )
-    header, body, notes = _parts(_upright(sheet))
+    header, body, notes = _parts(_upright(sheet), request.kind)
     names = [] if header is None else header.cells
     body = _aligned(body, names, sheet.separator, request)
     width = max(filled_width(row.cells) for row in body)
@@ -66,7 +66,7 @@ def _upright(sheet: Sheet) -> Sheet:
     return replace(sheet, rows=[Row(rows[-1].line, list(cells)) for cells in turned], comments=[])
 
 
-def _parts(sheet: Sheet) -> tuple[Row | None, list[Row], list[str]]:
+def _parts(sheet: Sheet, kind: str | None) -> tuple[Row | None, list[Row], list[str]]:
     """The header, the rows of data, and notes on any numbers that are neither."""
     profile = Profile.of(sheet.rows)
     start = min(data_start(sheet.rows, profile), len(sheet.rows) - 1)
@@ -77,13 +77,20 @@ def _parts(sheet: Sheet) -> tuple[Row | None, list[Row], list[str]]:
     is_title = header is not None and not all(header.cells[1 : profile.width])
     if (header is None or is_title) and is_numeric_header(body[0], body[1:]):
         header, body = body[0], body[1:]
-        if is_number(header.cells[0]) or not header.cells[-1].isdigit():
-            notes.append(f"line {header.line} was read as the names of the columns.")
     elif header is None:
         # np.savetxt writes its header as a comment.
         fitting = [row for row in sheet.comments if len(row.cells) == len(body[-1].cells)]
         header = next((row for row in fitting if not any(map(is_number, row.cells))), None)
     names = [] if header is None else header.cells
+    if header is not None and names[0] and any(map(is_number, names)):
+        notes.append(f"line {header.line} was read as the names of the columns.")
+    elif header is None and body[0].cells == ["0"] and "." in body[-1].cells[0]:
+        notes.append(
+            f"the 0 on line {body[0].line} was read as data; if it is a header, rename it."
+        )
+    titles = [row for row in above if row is not header] + sheet.comments * (not names)
+    if kind is None and any(role(" ".join(row.cells)) == "precision" for row in titles):
+        notes.append(precision_advice("title"))
     skipped = [row for row in above if row is not header and any(map(is_number, row.cells))]
     if any(map(is_word, names)):  # files that were joined repeat their header
         body = [row for row in body if row.cells != names] or body
