@@ -27,8 +27,8 @@ from condot.symbolic.step import Formula
 PREDICTED_DIGITS = 6  # of `predicted_error`
 
 # Work is counted in operations on balls rather than timed, so that the outcome is repeatable.
-_QUICK_WORK = 1_000_000
-_THOROUGH_WORK = 10_000_000
+_QUICK_WORK = 2_000_000
+_THOROUGH_WORK = 20_000_000
 _MAX_TABLEAU_DIGITS = 150
 
 
@@ -65,7 +65,9 @@ def predicted_error(problem: Problem, schedule: Schedule, digits: int) -> Real |
     two differ by a relative O(1/S), as both do from the exact error.
     """
     for summed in (False, True) if problem.grid.is_uniform else (True,):
-        found = _prediction(problem, schedule, PREDICTED_DIGITS + 2, summed, _QUICK_WORK, each=False)
+        found = _prediction(
+            problem, schedule, PREDICTED_DIGITS + 2, summed, _QUICK_WORK, each=False
+        )
         if found:
             return real(rounded(to_fraction(found.w2_squared), PREDICTED_DIGITS), digits)
     return None
@@ -115,7 +117,7 @@ def _prediction(
 
 
 def _closed_form(problem: Problem, budget: _Budget) -> tuple[int, _LogErrors]:
-    """CondOT on the uniform grid. A local defect may integrate to 0, and then the next one leads."""
+    """CondOT on the uniform grid. Where a defect integrates to 0, a later term leads."""
     order = defect.leading_defect(problem.method, condot=True)[0] - 1
     while True:
         coefficient = expansion.condot_coefficient(problem.method, order)

@@ -1,4 +1,4 @@
-"""The first term of a method's local defect along a schedule, as a function of time and variance."""
+"""The first term of a method's local defect along a schedule, at any time and variance."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from condot.symbolic.step import Formula
 from condot.symbolic.tableau import Tableau
 
 _MAX_OPERATIONS = 600  # past this, sympy takes seconds over the next derivative
+_MAX_BITS = 10_000  # Python refuses to print an integer that is much longer
 
 _Jet = Callable[[Arithmetic, Any], Sequence[Any]]  # (arithmetic, t) ↦ β² and its derivatives
 
@@ -105,5 +106,8 @@ def _differentiated(function: sp.Expr, count: int) -> Formula | None:
         if sp.count_ops(jet[-1]) > _MAX_OPERATIONS or jet[-1].has(sp.Abs, sp.sign):
             return None
         jet.append(jet[-1].diff(path.t))
+    numbers = sp.Tuple(*jet).atoms(sp.Rational)
+    if any(max(abs(number.p), number.q).bit_length() > _MAX_BITS for number in numbers):
+        return None
     shared, results = sp.cse(jet)
     return Formula((path.t,), tuple(results), tuple(shared))

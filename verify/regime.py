@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from condot.numeric.arithmetic import FLOAT64, balls, to_fraction
-from condot.numeric.error import distances, fast_products
+from condot.numeric.error import GUARD_DIGITS, distances, fast_products
 from condot.numeric.grid import Grid
 from condot.numeric.kernels import kernel
 from condot.numeric.problem import Problem
@@ -105,7 +105,8 @@ class Errors(NamedTuple):
 
 def errors_of(variance: Fraction, schedule: Schedule, grid: Grid, digits: int) -> Errors:
     """From the engine's exact products, with e right to `digits` decimal places."""
-    problem, working = direction(variance, grid), digits + digits_for(grid.steps, 1) - 20
+    problem = direction(variance, grid)
+    working = digits + GUARD_DIGITS + math.ceil(2 * math.log10(grid.steps))
     for _ in range(_ATTEMPTS):
         with balls(working) as arithmetic:
             output = fast_products(problem, schedule, arithmetic, signs=False)

@@ -20,6 +20,8 @@ _NOISE = Fraction(1, 10 ** (DIGITS - 5))
 _GAP = Fraction(1, 1000)  # between the predicted coefficient and the extrapolated one
 _ORDER_SLACK = 0.15
 _TOO_SLOW = 0.6  # a gain, where the claim needs 1
+_OUT_OF_REACH = "the asymptotic regime is out of reach"
+_UNPREDICTED = "the leading term could not be computed"
 
 Pair: TypeAlias = tuple[Fraction, Fraction]
 
@@ -64,26 +66,30 @@ def expansion(quantity: str, power: int, series: Iterable[Series]) -> list[Findi
 
     Values are shown times S^power, which makes them coefficients.
     """
-    outcomes = [(one.label, *_judge(one, power)) for one in series]
-    judged = [(status, reading) for _, status, reading in outcomes if reading is not None]
+    outcomes = [(one.label, _judge(one, power)) for one in series]
+    judged = [outcome for _, outcome in outcomes if isinstance(outcome, _Reading)]
     findings = []
     if judged:
-        status, worst = max(judged, key=lambda x: (x[0] == "failed", x[1].gap(x[1].measured)))
+        worst = max(judged, key=lambda one: (not one.confirms, one.gap(one.measured)))
+        status: Status = "passed" if worst.confirms else "failed"
         remark = f"{worst.label}, S = {_budget(worst.steps)}"
         remark += f"; the worst of {len(judged)}" if len(judged) > 1 else ""
         if worst.gap(worst.measured) > _GAP:
             remark += f"; the measured value extrapolates to {figure(worst.limit)}"
+        if not worst.gains:
+            remark += "; the remainder is too small to show an order"
         values = figure(worst.predicted), figure(worst.measured)
         finding = Finding(NUMERICAL, quantity, status, *values, remark, power + 1)
         order = f"{power + worst.gains[-1]:.2f}" if worst.gains else None
         findings.append(replace(finding, measured_order=order))
-    if missed := [label for label, _, reading in outcomes if reading is None]:
-        reason = f"the asymptotic regime is out of reach for {'; '.join(missed)}"
-        findings.append(skipped(quantity, reason))
+    for reason in (_OUT_OF_REACH, _UNPREDICTED):
+        if missed := [label for label, outcome in outcomes if outcome == reason]:
+            findings.append(skipped(quantity, f"{reason} for {'; '.join(missed)}"))
     return findings
 
 
-def _judge(series: Series, power: int) -> tuple[Status, _Reading | None]:
+def _judge(series: Series, power: int) -> _Reading | str:
+    """The reading that confirms or refutes the claim, or why there is none."""
     pair = cache(series.pair)
     readings = []
     for start in series.budgets:
@@ -91,7 +97,7 @@ def _judge(series: Series, power: int) -> tuple[Status, _Reading | None]:
         scaled = []
         for steps in budgets:
             if (values := pair(steps)) is None:
-                return "skipped", None
+                return _UNPREDICTED
             scaled.append([value * steps**power for value in values])
         coarse, middle, fine = (measured - predicted for measured, predicted in scaled)
         measured, predicted = scaled[-1]
@@ -101,10 +107,10 @@ def _judge(series: Series, power: int) -> tuple[Status, _Reading | None]:
         gains = tuple(_log2(a / b) for a, b in pairwise(sizes)) if visible else ()
         readings.append(_Reading(series.label, budgets[-1], measured, predicted, limit, gains))
         if readings[-1].confirms:
-            return "passed", readings[-1]
+            return readings[-1]
     if len(readings) > 1 and all(reading.refutes for reading in readings[-2:]):
-        return "failed", readings[-1]
-    return "skipped", None
+        return readings[-1]
+    return _OUT_OF_REACH
 
 
 def _log2(value: Fraction) -> float:

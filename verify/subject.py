@@ -1,6 +1,7 @@
 """What the theorems are checked on: the part of a user's problem that meets their hypotheses."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
@@ -11,7 +12,8 @@ from condot.numeric.schedule import PolynomialSchedule, Schedule
 from condot.numeric.target import Target
 from condot.verify.findings import figure
 
-MAX_VARIANCES = 6
+# Extreme variances need huge budgets and many digits. Powers of ten from 1, and how many to take.
+_VARIANCES_TAKEN = ((12, 6), (25, 3), (math.inf, 2))
 MAX_DENSE_STEPS = 64
 _DIGITS = 40
 _UNEVEN_SHIFT = Fraction(3)
@@ -45,7 +47,7 @@ class Subject:
     @property
     def extreme_digits(self) -> int:
         """How many powers of ten the variances lie from 1."""
-        return math.ceil(max(abs(math.log10(variance)) for variance in self.variances))
+        return _extreme_digits(self.variances)
 
 
 def subject_of(target: Target, schedule: Schedule, grid: Grid) -> Subject:
@@ -54,11 +56,13 @@ def subject_of(target: Target, schedule: Schedule, grid: Grid) -> Subject:
     if len(indices) < len(target.variances):
         notes.append("the paper assumes positive variances, so null directions are left out.")
     count = len(indices)
-    indices = [indices[i] for i in _spread(count, MAX_VARIANCES)]
+    extreme = _extreme_digits([target.variances[indices[0]], target.variances[-1]])
+    most = next(most for digits, most in _VARIANCES_TAKEN if extreme <= digits)
+    indices = [indices[i] for i in _spread(count, most)]
     chosen = Target.from_variances([target.variances[i] for i in indices]).in_decimals(_DIGITS)
-    if count > MAX_VARIANCES:
+    if count > most:
         notes.append(
-            f"of the {count:,} distinct variances, {MAX_VARIANCES} were checked, evenly spread by "
+            f"of the {count:,} distinct variances, {most} were checked, evenly spread by "
             f"rank: {', '.join(figure(variance, 3) for variance in chosen.variances)}."
         )
     noise = schedule
@@ -90,6 +94,10 @@ def grid_name(grid: Grid) -> str:
 
 def variance_name(variance: Fraction) -> str:
     return f"variance {figure(variance, 4)}"
+
+
+def _extreme_digits(variances: Iterable[Fraction]) -> int:
+    return math.ceil(max(abs(math.log10(variance)) for variance in variances))
 
 
 def _spread(count: int, most: int) -> list[int]:

@@ -38,7 +38,7 @@ class Case:
         return fine_flow(self.velocity, self.noise, REFERENCE_STEPS)
 
     def reference_distance(self) -> float:
-        """From the reference to one with half its steps: an estimate, on the high side, of its error."""
+        """From the reference to one with half its steps: a high estimate of its error."""
         return frechet(fine_flow(self.velocity, self.noise, REFERENCE_STEPS // 2), self.reference)
 
     def distance(self, result: condot.Calibration) -> float:

@@ -98,7 +98,7 @@ def _check_size(method: Tableau, order: int) -> None:
 
     def fits(n: int) -> bool:
         size = digits * (n + 1)
-        return size <= _MAX_COEFFICIENT_DIGITS and size * sp.partition(n) <= _MAX_TOTAL_DIGITS
+        return size <= _MAX_COEFFICIENT_DIGITS and size * int(sp.partition(n)) <= _MAX_TOTAL_DIGITS
 
     if not fits(order):
         most = sum(map(fits, range(1, order)))

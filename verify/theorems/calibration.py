@@ -1,10 +1,10 @@
 """The explicit corrections K/S + K_2/S² + …, and the exact schedule that they approach."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
+from itertools import product
+from typing import NamedTuple
 
 from condot.numeric import corrections
 from condot.numeric.arithmetic import Array, balls, to_fraction
@@ -21,8 +21,20 @@ from condot.verify.subject import Subject, variance_name
 from condot.verify.theorems.law import Witness
 
 HIGHEST_ORDER = 3
-_MAX_UPDATES = 12
+_UPDATES = 5
+_LEAST_FALL = 10**15  # at these budgets each update gains at least three digits
 _DENSE_BUDGETS = (16, 64, 256)
+
+
+class _Approach(NamedTuple):
+    """θ after some updates from K/S, and the largest |e| of each iterate."""
+
+    theta: tuple[Fraction, ...]
+    errors: tuple[Fraction, ...]
+
+    @property
+    def contracts(self) -> bool:
+        return self.errors[-1] * _LEAST_FALL <= self.errors[0]
 
 
 def first_order(subject: Subject) -> Iterator[Finding]:
@@ -37,20 +49,21 @@ def higher_order(subject: Subject) -> Iterator[Finding]:
 def exact_calibration(subject: Subject) -> Iterator[Finding]:
     """The proof's iteration, at budgets so large that each update gains many digits."""
     variances = subject.variances
-    root = cache(partial(_root, variances))
+    root = cache(partial(_approach_root, variances))
     budgets = _budgets(variances, 1)
-    while len(budgets) > 1 and not root(budgets[0]).converged:
+    while len(budgets) > 1 and not root(budgets[0]).contracts:
         del budgets[0]
-    yield _limit(root(budgets[0]), budgets[0])
-    if not root(budgets[0]).converged:
+    found = root(budgets[0])
+    quantity = f"the largest |e| after {len(found.errors) - 1} updates of the proof's iteration"
+    remark = f"S = 2^{budgets[0].bit_length() - 1}; at K/S it is {figure(found.errors[0], 3)}"
+    yield evidence(quantity, found.contracts, 0, found.errors[-1], remark)
+    if not found.contracts:
         return
 
     leading, second = _terms(variances, 2, regime.digits_for(4 * budgets[-1], 2))
 
-    def offset(j: int, steps: int) -> Pair | None:
-        if not root(steps).converged:
-            return None
-        return to_fraction(root(steps).theta[j]) - leading[j] / steps, second[j] / steps**2
+    def offset(j: int, steps: int) -> Pair:
+        return root(steps).theta[j] - leading[j] / steps, second[j] / steps**2
 
     series = (Series(f"θ_{j + 1}", budgets, partial(offset, j)) for j in range(len(variances)))
     yield from expansion("S²·(θ_S − K/S), against K_2", 2, series)
@@ -115,51 +128,42 @@ def _budgets(variances: tuple[Fraction, ...], order: int) -> list[int]:
     return regime.free_budgets(variances, max(ratios))
 
 
-def _limit(last: paper.Iterate, steps: int) -> Finding:
-    quantity = "the largest relative scale error at the iteration's limit"
-    remark = f"S = 2^{steps.bit_length() - 1}, after {last.updates} updates"
-    errors = [] if last.scale_errors is None else map(to_fraction, last.scale_errors)
-    return evidence(quantity, last.converged, 0, max(map(abs, errors), default="none"), remark)
-
-
-def _root(variances: tuple[Fraction, ...], steps: int) -> paper.Iterate:
+def _approach_root(variances: tuple[Fraction, ...], steps: int) -> _Approach:
     problem = Problem(Target.from_variances(variances), Grid(steps))
-    # Errors of S^−6 move θ by less than the remainder that is measured, S^−3.
-    wanted = math.ceil(6 * math.log10(steps)) + _cancelled_digits(variances)
+    largest: list[Fraction] = []
+    wanted = regime.digits_for(steps, 4) + _cancelled_digits(variances)
     digits = paper.working_digits(problem, wanted)
     with balls(digits) as arithmetic:
 
-        def measure(theta: Array) -> Array:
+        def measure(theta: Array) -> Array | None:
+            if largest and largest[-1] > _LEAST_FALL * largest[0]:
+                return None  # it is running away
             schedule = PolynomialSchedule(tuple(map(to_fraction, theta)))
-            errors = (regime.errors_of(w, schedule, problem.grid, wanted + 5) for w in variances)
-            return arithmetic.array(error.log for error in errors)
+            logs = [regime.errors_of(w, schedule, problem.grid, wanted).log for w in variances]
+            largest.append(max(map(abs, logs)))
+            return arithmetic.array(logs)
 
-        iteration = replace(
-            paper.prepare(problem, arithmetic, digits),
-            deviations=arithmetic.array([1] * len(variances)),
-        )
-        *_, last = iteration.orbit(measure, arithmetic.ratio(1, 10**wanted), _MAX_UPDATES)
-        return last
+        *_, last = paper.prepare(problem, arithmetic, digits).orbit(measure, 0, _UPDATES)
+        return _Approach(tuple(map(to_fraction, last.theta)), tuple(largest))
 
 
 def _pathwise(subject: Subject) -> Finding:
-    """A dense sampler visits every step, so this takes the two variances nearest to 1."""
+    """A dense sampler visits every step, so this takes the one or two variances nearest to 1."""
     quantity = "[μ, Σ^½] in Y = μ + Σ^½ε, by a dense sampler"
-    variances = sorted(subject.variances, key=lambda w: max(w, 1 / w))[:2]
-    witness = Witness([*variances, variances[0]], subject.extreme_digits)
-    turn = max(max(w, 1 / w) for w in variances)
-    for steps in (steps for steps in _DENSE_BUDGETS if steps**2 > turn):
-        solution = paper.iterate(Problem(witness.target, Grid(steps)), 45 + subject.extreme_digits)
+    nearest = sorted(subject.variances, key=lambda w: max(w, 1 / w))
+    for count, steps in product((2, 1), _DENSE_BUDGETS):
+        variances = nearest[:count]
+        if steps**2 < max(variances[-1], 1 / variances[-1]):
+            continue  # the flow turns within one step
+        witness = Witness([*variances, variances[0]], extreme_digits=5)
+        solution = paper.iterate(Problem(witness.target, Grid(steps)), 50)
         if solution.failure is None:
             dense = witness.dense
             output = dense.sample(*solution.schedule.expressions(), Grid(steps).times())
+            laws = (dense.mean, dense.root(dense.covariance)), (output.mean, output.scale)
             predicted, measured = (
-                dense.context.matrix([*mean.T.tolist(), *scale.tolist()])
-                for mean, scale in (
-                    (dense.mean, dense.root(dense.covariance)),
-                    (output.mean, output.scale),
-                )
+                dense.context.matrix([*mean.T.tolist(), *scale.tolist()]) for mean, scale in laws
             )
-            names = " and ".join(figure(variance, 4) for variance in variances)
-            return witness.agreement(quantity, predicted, measured, f"at S = {steps}, for {names}")
+            where = f"at S = {steps}, for {' and '.join(map(variance_name, variances))}"
+            return witness.agreement(quantity, predicted, measured, where)
     return skipped(quantity, f"the iteration needs more than {_DENSE_BUDGETS[-1]} steps here")

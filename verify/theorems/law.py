@@ -124,7 +124,8 @@ def _loss(
     witness: Witness, output: Output, error: SamplingError, quantity: str, where: str
 ) -> Finding:
     measured = witness.dense.w2_squared(output)
-    holds = abs(measured - error.w2_squared) <= _TOLERANCE * (measured + _TOLERANCE)
+    floor = _TOLERANCE * float(witness.target.variances[-1])  # an exact schedule's J is all noise
+    holds = abs(measured - error.w2_squared) <= _TOLERANCE * (measured + floor)
     return evidence(quantity, holds, error.w2_squared, measured, where)
 
 

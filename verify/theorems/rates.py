@@ -103,7 +103,7 @@ def _all_steps(subject: Subject, schedule: Schedule, grid: Grid, power: int) -> 
 
     budgets = {w: regime.budgets([w], schedule, grid) for w in subject.variances}
     weights = dict(zip(subject.variances, subject.multiplicities, strict=True))
-    reached = [w for w in subject.variances if budgets[w]]
+    reached = [w for w in subject.variances if budgets[w] and pairs(w, budgets[w][0])]
 
     def loss(steps: int) -> Pair | None:
         measured = predicted = Fraction(0)

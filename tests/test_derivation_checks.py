@@ -1,0 +1,155 @@
+"""The checks behind a derivation can fail, and what is printed is what was checked."""
+
+import re
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+
+import pytest
+import sympy as sp
+from sympy.parsing import sympy_parser
+
+from condot.symbolic import corrections, defect, expansion, integrals, path
+from condot.symbolic.derivations import DerivationError, derive
+from condot.symbolic.derivations.checking import are_equal
+from condot.symbolic.derivations.integration import unit_integral
+from condot.symbolic.derivations.layout import latex_lines, text_lines
+from condot.symbolic.derivations.notation import Remainder, name_of, written
+from condot.symbolic.derivations.page import Page, power_series
+from condot.symbolic.derivations.printing import Printer
+from condot.symbolic.path import h, lam, t
+from condot.symbolic.tableau import CATALOGUE as METHODS
+
+VARIANCE = (1 - t) ** 2 + t**2 / lam
+
+
+@cache
+def checked_equalities():
+    """(left, right, meanings) for each equality in the document."""
+    seen = []
+
+    def recording(*arguments):
+        seen.append(arguments)
+        return are_equal(*arguments)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("condot.symbolic.derivations.page.are_equal", recording)
+        assert derive(distinct=2).checks == len(seen)
+    return seen
+
+
+def test_every_check_in_the_document_notices_a_changed_side():
+    for left, right, meanings in checked_equalities():
+        terms = list(right.args) if right.has(Remainder) else [right]
+        terms[0] = terms[0] * sp.Rational(47, 48) if terms[0] != 0 else sp.Rational(1, 10**30)
+        assert not are_equal(left, written(*terms), meanings), (left, right)
+
+
+def test_a_remainder_that_claims_too_much_fails():
+    assert are_equal(sp.log(1 + h), written(h, -(h**2) / 2, Remainder(h**3)), {})
+    assert not are_equal(sp.log(1 + h), written(h, -(h**2) / 2, Remainder(h**4)), {})
+
+
+def test_a_failed_step_never_reaches_the_page():
+    page = Page()
+    with pytest.raises(DerivationError, match="failed its check"):
+        page.equal((1 + t) ** 2, 1 + t**2)
+    with pytest.raises(DerivationError, match="it is so"):
+        page.say("it is so", provided=False)
+    assert page.steps == []
+
+
+def last_term_off(original):
+    def planted(method, order):
+        terms = original(method, order)
+        return terms | {order: terms[order] * (1 + sp.Rational(1, 10**20))}
+
+    return planted
+
+
+@pytest.mark.parametrize(
+    ("name", "module", "function", "plant"),
+    [
+        ("local-defect", defect, "local_defect", last_term_off),
+        ("local-defect", defect, "local_defect", lambda f: lambda _, n: f(METHODS["heun2"], n)),
+        ("condot-expansion", expansion, "condot_expansion", last_term_off),
+        ("condot-bias", expansion, "bias", lambda f: lambda: f() + sp.Rational(1, 12)),
+        ("response-matrix", expansion, "response", lambda f: lambda j: f(j + (j == 2))),
+        ("first-order-correction", expansion, "response", lambda f: lambda j: -f(j)),
+        ("variance-identity", defect, "variance_derivative", lambda f: lambda k: f(k) / k),
+        ("higher-order-corrections", corrections, "residual", lambda f: lambda *a: f(*a) + 1),
+        ("exact-field", path, "field", lambda f: lambda: -f()),
+    ],
+)
+def test_planted_errors_are_caught(monkeypatch, name, module, function, plant):
+    derive(name)  # so that the planted error reaches no cache
+    monkeypatch.setattr(module, function, plant(getattr(module, function)))
+    with pytest.raises(DerivationError):
+        derive(name)
+
+
+def test_a_failed_check_exits_with_1(cli, monkeypatch):
+    monkeypatch.setattr(defect, "local_defect", last_term_off(defect.local_defect))
+    run = cli("derive", "local-defect")
+    assert (run.status, run.out) == (1, "")
+    assert "failed its check" in run.err
+
+
+@pytest.mark.parametrize(("degree", "power"), [(2, 0), (0, 1), (1, 1), (6, 1), (3, 2), (8, 3)])
+def test_the_two_integrators_agree(degree, power):
+    numerator = (2 * t - lam) ** degree
+    found = unit_integral(numerator / VARIANCE**power)
+    assert are_equal(found, integrals.condot_integral(numerator, power), {})
+
+
+def test_a_tableau_is_judged_by_its_entries_not_its_name():
+    disguised = replace(METHODS["heun2"], name="midpoint")
+    assert derive("condot-expansion", method=disguised).coefficients[2] != 0
+
+
+def read_text(lines):
+    """Read printed text back as a person would: raised digits are powers, a space is ×."""
+    text = "".join(line.strip() + "\n" for line in lines).replace("\\\n", "").replace("\n", " ")
+    plain = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: f"**{m[0].translate(plain)}", text)
+    text = re.sub(r"√(\w+)", r"sqrt(\1)", text.replace("√(", "sqrt("))
+    for old, new in (("−", "-"), ("×", "*"), ("^", "**"), ("π", "pi")):
+        text = text.replace(old, new)
+    return text.partition("=")[2]
+
+
+def read_latex(lines):
+    text = "\n".join(lines).replace("\\backslash\n&\\quad ", "").replace("\n", " ")
+    text = re.sub(r"\\(left|right|Bigl|Bigr|quad)|&", "", text).replace(r"\times", "*")
+    text = re.sub(r"\\log (\w+)", r" log(\1)", text).replace(r"\pi", " pi ")
+    while "{" in text:
+        text = re.sub(r"\^\{([^{}]*)\}", r"**(\1)", text)
+        text = re.sub(r"\\sqrt\{([^{}]*)\}", r" sqrt(\1)", text)
+        text = re.sub(r"\\frac\{([^{}]*)\}\{([^{}]*)\}", r"((\1)/(\2))", text)
+    return text.partition("=")[2]
+
+
+LONG_ENTRIES = {"A": [[], [Fraction(10**45 + 1, 3 * 10**45)]], "b": ["-1/7", "8/7"]}
+
+
+@pytest.mark.parametrize(("lines", "read"), [(text_lines, read_text), (latex_lines, read_latex)])
+def test_broken_lines_read_back_as_the_expression(lines, read):
+    expressions = [
+        power_series(defect.local_defect(METHODS["rk38"], 7), 7),
+        derive("local-defect", order=3, method=LONG_ENTRIES).steps[-2].sides[-1],
+        derive("condot-expansion", order=3, method=LONG_ENTRIES).coefficients[3],
+        expansion.condot_coefficient(METHODS["ralston"], 11),
+        expansion.response(9),
+        corrections.residual(3, 1),
+    ]
+    rules = (*sympy_parser.standard_transformations, sympy_parser.implicit_multiplication)
+    for expression in expressions:
+        if expression.has(Remainder):
+            expression = written(*expression.args[:-1])
+        symbols = sorted(expression.free_symbols, key=lambda symbol: name_of(symbol, {}))
+        names = dict(zip(symbols, "abcdefgijk", strict=False))
+        printed = lines(Printer(names), (t, expression), False)
+        assert len(printed) > 1
+        known = {name: symbol for symbol, name in names.items()}
+        back = sympy_parser.parse_expr(read(printed).strip(), known, rules)
+        assert are_equal(back, expression, {})
