@@ -1,6 +1,7 @@
 """Log scale errors in double precision, as the paper's binary64 experiment computes them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -19,6 +20,7 @@ from condot.symbolic.tableau import Tableau
 
 TOLERANCE = 1e-14
 MAX_UPDATES = 1000
+_RERUNS = 8
 
 
 @cache
@@ -51,8 +53,11 @@ class LogErrors:
         return np.array([math.fsum([*row, *target]) for row, target in rows])
 
 
-def orbit(problem: Problem) -> list[Iterate]:
-    """The paper's iteration with L, K, θ and the errors all in double precision."""
+def orbits(problem: Problem) -> Iterator[list[Iterate]]:
+    """The paper's iteration with L, K, θ and the errors all in double precision.
+
+    After it come reruns whose start differs in the last bits, as it would on another machine.
+    """
     variances, steps = problem.target.variances, problem.grid.steps
     matrix = np.array(corrections.response_matrix(variances, 20), dtype=float)
     bias = np.array(corrections.condot_bias(variances, 20), dtype=float)
@@ -67,4 +72,6 @@ def orbit(problem: Problem) -> list[Iterate]:
     def measure(theta: Array) -> Array | None:
         return errors(PolynomialSchedule(tuple(map(Fraction, theta))))
 
-    return list(iteration.orbit(measure, TOLERANCE, MAX_UPDATES))
+    for bits in range(_RERUNS + 1):
+        start = iteration.start * (1 + bits * np.finfo(float).eps)
+        yield list(replace(iteration, start=start).orbit(measure, TOLERANCE, MAX_UPDATES))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TypeVar
 
@@ -41,6 +41,7 @@ class Run:
     """Where the paper's iteration ended. The errors are None after a nonpositive step factor.
 
     `late_losses` and `late_scale_errors` hold both for each iterate of the orbit's second half.
+    `rerun_updates` are the counts of a binary64 run when it is rounded differently.
     """
 
     status: str
@@ -50,6 +51,7 @@ class Run:
     scale_error: float | None = None
     late_losses: tuple[float, ...] = ()
     late_scale_errors: tuple[float, ...] = ()
+    rerun_updates: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,11 @@ def precise_run(name: str, steps: int) -> Run:
 def binary64_run(name: str, steps: int) -> Run:
     """The paper's iteration in double precision."""
     problem = _problem(name, steps)
-    return _summarise(problem, binary64.orbit(problem), DIGITS)
+    orbits = binary64.orbits(problem)
+    run = _summarise(problem, next(orbits), DIGITS)
+    if run.status != "converged":
+        return run
+    return replace(run, rerun_updates=tuple(orbit[-1].updates for orbit in orbits))
 
 
 def loss_curve(

@@ -10,10 +10,9 @@ from condot.verify.experiments.entries import Entry, Value, by_digits, by_orbit,
 from condot.verify.experiments.runs import Experiments, Run
 from condot.verify.experiments.shapes import shape_of
 
-# The stopping test is itself rounded, so a run may stop a little past it, or an update later.
+# The stopping test is itself rounded, so a run may stop a little past it.
 _ERROR_FLOOR = 2 * binary64.TOLERANCE
 _LOSS_FLOOR = 6 * _ERROR_FLOOR**2  # in six directions
-_UPDATES_SLACK = 1
 
 
 class Row(NamedTuple):
@@ -170,11 +169,18 @@ def _binary64(found: Experiments, name: str, steps: str, *texts: str) -> Row:
         error = by_orbit(error.printed, run.scale_error, run.late_scale_errors)
         loss = by_orbit(loss.printed, run.loss, run.late_losses)
     elif run.status == "converged":
-        ends = run.updates - _UPDATES_SLACK, run.updates + _UPDATES_SLACK
-        rule = f"rounding in the stopping test; within {_UPDATES_SLACK} update"
-        updates = by_range(updates.printed, run.updates, *ends, rule)
+        updates = _by_reruns(updates.printed, run)
         error, loss = _at_the_floor(error.printed, loss.printed, [run])
     return Row((name, steps), (updates, error, loss, status))
+
+
+def _by_reruns(text: str, run: Run) -> Entry:
+    """An orbit that hovers at the round-off floor stops when its rounding happens to allow it."""
+    counts = run.updates, *run.rerun_updates
+    slack = max(1, max(counts) - min(counts))  # a few reruns do not fill the range
+    low, high = min(counts) - slack, max(counts) + slack
+    rule = f"rounding in the stopping test; anything from {low} to {high}"
+    return by_range(text, run.updates, low, high, rule)
 
 
 def _binary64_summary(found: Experiments, total: str, count: str, error: str, loss: str) -> Row:
