@@ -115,7 +115,8 @@ def _prove(problem: Problem, theta: tuple[Fraction, ...]) -> tuple[Fraction, lis
         raise _Unproved(f"the proof visits every step, and its limit is {MAX_SEARCHED_STEPS:,}")
     # Otherwise a wrong θ would pass, with the true root inside a radius as large as its error.
     places = math.ceil(max(_log10(Fraction(c.denominator)) for c in theta))
-    allowed = min(1, max(map(abs, theta))) / Fraction(10) ** max(_WIDEST_DIGITS, places // 2)
+    size = min(Fraction(1), max(abs(c) for c in theta))
+    allowed = size / 10 ** max(_WIDEST_DIGITS, places // 2)
     digits = max(places, 30) + 20 + len(theta)
     centre = list(theta)
     for attempt in range(_ATTEMPTS):
@@ -218,7 +219,7 @@ def _enclosure(problem: Problem, schedule: PolynomialSchedule) -> tuple[Fraction
 
 def _outward(bound: Fraction, direction: int) -> Fraction:
     """A short decimal on the safe side of a bound on a quantity that is not negative."""
-    widened = max(bound, 0) * (1 + Fraction(direction, 10 ** (_ENCLOSURE_DIGITS - 1)))
+    widened = max(bound, Fraction(0)) * (1 + Fraction(direction, 10 ** (_ENCLOSURE_DIGITS - 1)))
     return rounded(widened, _ENCLOSURE_DIGITS)
 
 

@@ -21,8 +21,9 @@ def certify(
 ) -> None:
     """Prove that an exact schedule lies beside a saved one."""
     from condot import api
+    from condot.schedule_file import load_calibration
 
-    result = api.load_calibration(file)
+    result = load_calibration(file)
     with showing_progress():
         certificate = api.certify(result)
     if as_json:

@@ -120,7 +120,7 @@ def _inverse_factor(variances: Array) -> Array:
     for i in range(count):
         rows[i] = centres(rows[i] / (variances[0] * 0 + rows[i, i]).sqrt())
         rows[i + 1 :] -= rows[i, i + 1 : count, None] * rows[i]
-    return rows[:, count:]
+    return np.asarray(rows[:, count:])
 
 
 class Distance:
