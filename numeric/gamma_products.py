@@ -22,6 +22,8 @@ from condot.symbolic import path
 from condot.symbolic.limits import MAX_STEPPED
 from condot.symbolic.step import Formula
 
+_ROOT_SLACK_BITS = 40
+
 
 def gamma_pays(problem: Problem, degree: int) -> bool:
     """Whether it applies, and finding the roots costs less than visiting every step."""
@@ -40,10 +42,20 @@ def gamma_products(problem: Problem, schedule: PolynomialSchedule, *, signs: boo
     scales, positive = [], []
     for variance in variances:
         numerator, denominator, spread = _step_factor(problem, schedule, _rational(variance))
-        scales.append(_product(problem, numerator, denominator, spread))
+        scale = _product(problem, numerator, denominator, spread)
+        if scale.rel_accuracy_bits() < flint.ctx.prec - lost_bits(problem):
+            # A tiny last coefficient puts roots far away, where the Gamma functions cancel.
+            with flint.ctx.workprec(3 * flint.ctx.prec):
+                scale = _product(problem, numerator, denominator, spread)
+        scales.append(scale)
         positive.append(signs and is_positive(numerator(last)))
         progress.report("multiplying step factors", len(scales), len(variances))
     return Products(np.fromiter(scales, dtype=object), None, np.array(positive) if signs else None)
+
+
+def lost_bits(problem: Problem) -> int:
+    """What a product costs in accuracy when nothing unusual cancels."""
+    return _ROOT_SLACK_BITS + 2 * problem.grid.steps.bit_length() + 16
 
 
 @cache
@@ -92,12 +104,11 @@ def _roots(polynomial: Any) -> list[tuple[Any, int]]:
             (root, multiplicity)
             for factor, multiplicity in polynomial.factor_squarefree()[1]
             for root in flint.acb_poly(factor).roots(
-                tol=flint.arb(2) ** (40 - bits), maxprec=4 * bits
+                tol=flint.arb(2) ** (_ROOT_SLACK_BITS - bits), maxprec=4 * bits
             )
         ]
-    except (
-        ValueError
-    ):  # roots too close for rounded coefficients; the exact way takes twice as long
+    except ValueError:
+        # The roots are too close for rounded coefficients. The exact way takes twice as long.
         return list(polynomial.complex_roots())
 
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Protocol
 
+import flint
 import numpy as np
 
 from condot.numeric.arithmetic import Arithmetic, Array
 from condot.numeric.error import fast_products, scale_units
 from condot.numeric.family import schedule_from
-from condot.numeric.gamma_products import gamma_pays
+from condot.numeric.gamma_products import gamma_pays, lost_bits
 from condot.numeric.problem import Problem
 from condot.numeric.residuals import ResidualMap, Residuals
 from condot.numeric.target import Target
@@ -45,7 +46,9 @@ class ScheduleMap:
 
     def __call__(self, coefficients: Array, *, jacobian: bool = False) -> Residuals:
         schedule = schedule_from(coefficients, self._digits)
-        output = fast_products(self._problem, schedule, self._arithmetic, signs=jacobian)
+        extra = lost_bits(self._problem) if gamma_pays(self._problem, len(coefficients)) else 0
+        with flint.ctx.workprec(flint.ctx.prec + extra):
+            output = fast_products(self._problem, schedule, self._arithmetic, signs=jacobian)
         values = (output.scales - self._deviations) / scale_units(self._deviations)
         if not jacobian:
             return Residuals(values, True, np.empty(0))
