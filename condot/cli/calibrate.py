@@ -10,7 +10,7 @@ from condot.atomic import check_writable
 from condot.cli import options
 from condot.cli import target as targets
 from condot.cli.certify import print_certificate
-from condot.cli.output import note, print_json, print_table, sampler_text, showing_progress
+from condot.cli.output import counted, note, print_json, print_table, sampler_text, showing_progress
 from condot.symbolic.errors import InputError
 
 if TYPE_CHECKING:
@@ -121,7 +121,7 @@ def _summarise(result: "Calibration") -> None:
         [
             ("status", result.status + meanings.get(result.status, "")),
             ("sampler", sampler_text(result.problem)),
-            ("solver", f"{result.solver}, {result.updates} updates"),
+            ("solver", f"{result.solver}, {counted(result.updates, 'update')}"),
             ("schedule", f"degree {count}, max |β − (1−t)| ≈ {deviation:.2g}"),
             *([("θ", theta)] if theta else []),
         ]

@@ -26,13 +26,13 @@ def sampler_text(problem: "Problem") -> str:
     """Such as "8 midpoint steps, uniform grid, 16 field evaluations"."""
     grid = problem.grid
     return (
-        f"{_counted(grid.steps, f'{problem.method.name} step')}, "
+        f"{counted(grid.steps, f'{problem.method.name} step')}, "
         f"{'listed' if grid.listed else grid.to_json()} grid, "
-        f"{_counted(problem.field_evaluations, 'field evaluation')}"
+        f"{counted(problem.field_evaluations, 'field evaluation')}"
     )
 
 
-def _counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
