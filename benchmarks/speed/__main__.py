@@ -63,7 +63,7 @@ def defects() -> Iterator[str]:
     work, ours = "RK4's defect, order 10", measure(jobs.defect, 10)
     yield _same(work, ours, "sympy's `series()`", measure(jobs.series_defect, 10))
     yield _row(work, ours, "nodepy's error coefficients", measure(jobs.nodepy_trees, 10))
-    yield _row(work, ours, "kauri's modified equation", measure(jobs.kauri_trees, 10))
+    yield _row(work, ours, "kauri's error coefficients", measure(jobs.kauri_trees, 10))
 
 
 def reproduce() -> Iterator[str]:

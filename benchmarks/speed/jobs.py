@@ -121,7 +121,7 @@ def kauri_trees(order: int) -> Work:
     import kauri
 
     def work() -> int:
-        weights = kauri.rk4.modified_equation_map()
-        return len([weights(tree) for p in range(1, order + 1) for tree in kauri.trees_of_order(p)])
+        errors = kauri.rk4.elementary_weights_map() - kauri.exact_weights
+        return len([errors(tree) for p in range(1, order + 1) for tree in kauri.trees_of_order(p)])
 
     return work
