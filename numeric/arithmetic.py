@@ -1,7 +1,7 @@
-"""Three arithmetics behind one interface, so that each formula is compiled once.
+"""Arithmetics behind one interface, so that each formula is compiled once.
 
 `Mpmath` is the reference, `FLOAT64` serves the search, and `balls` (Arb) is both the fast
-high-precision path and the rigorous one. All three compute on scalars and on NumPy arrays.
+high-precision path and the rigorous one. All compute on scalars and on NumPy arrays.
 """
 
 import math
@@ -74,6 +74,8 @@ class Mpmath:
 
 
 class _Balls:
+    _angles: Any = None
+
     def ratio(self, numerator: int, denominator: int) -> Any:
         return flint.arb(numerator) / denominator
 
@@ -81,11 +83,19 @@ class _Balls:
         return flint.arb.pi() if name == "pi" else flint.arb.const_e()
 
     def apply(self, name: str, *arguments: Any) -> Any:
+        if name in ("sin", "cos"):
+            # A formula with one has the other in its derivative, and Arb gives both for one price.
+            if arguments[0] is not self._angles:
+                both = np.frompyfunc(lambda x: flint.arb(x).sin_cos(), 1, 2)(*arguments)
+                self._angles, self._circle = arguments[0], both
+            return self._circle[name == "cos"]
         function = operator.pow if name == "power" else getattr(flint.arb, name)
         each = np.frompyfunc(lambda x, *rest: function(flint.arb(x), *rest), len(arguments), 1)
         return each(*arguments)
 
     def array(self, values: Iterable[Fraction | int]) -> Array:
+        if isinstance(values, range):
+            return np.fromiter(map(flint.arb, values), dtype=object)
         return np.fromiter((flint.arb(v.numerator) / v.denominator for v in values), dtype=object)
 
 
@@ -140,3 +150,10 @@ def matrix_product(left: Array, right: Array) -> Array:
     if isinstance(left.flat[0], flint.arb):
         return from_ball_matrix(ball_matrix(left) * ball_matrix(right))
     return np.asarray(left @ right)
+
+
+def pseudo_inverse(values: Array) -> Any:
+    """Of balls' centres with independent rows, as flint's matrix. It is approximate."""
+    matrix = ball_matrix(centres(values))
+    gram = (matrix * matrix.transpose()).mid()
+    return gram.solve(matrix, nonstop=True, algorithm="approx").transpose()

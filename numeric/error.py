@@ -68,7 +68,9 @@ def tolerance(digits: int) -> Fraction:
 
 def scale_units(deviations: Array) -> Array:
     """What scale errors are relative to: σ, or the largest σ in a null direction."""
-    return np.where(deviations == 0, deviations[-1:], deviations)
+    units = deviations.copy()
+    units[deviations == 0] = deviations[-1]
+    return units
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from condot.numeric import progress
-from condot.numeric.arithmetic import FLOAT64, Arithmetic, Array
+from condot.numeric.arithmetic import Arithmetic, Array
 from condot.numeric.grid import Grid
 from condot.numeric.kernels import kernel
 from condot.numeric.problem import Problem
@@ -88,7 +88,8 @@ def steps_of(
 
 def blocks(grid: Grid, method: Tableau, arithmetic: Arithmetic, rows: int) -> Iterator[Steps]:
     """All steps, in blocks that keep arrays with `rows` rows small."""
-    width = max(1, (_BLOCK_FLOATS if arithmetic is FLOAT64 else _BLOCK_OBJECTS) // rows)
+    holds_objects = arithmetic.array(range(1)).dtype == object
+    width = max(1, (_BLOCK_OBJECTS if holds_objects else _BLOCK_FLOATS) // rows)
     for start in range(0, grid.steps, width):
         stop = min(start + width, grid.steps)
         yield steps_of(grid, method, arithmetic, start, stop)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from condot.numeric.arithmetic import FLOAT64, Arithmetic, Array, ball_matrix, from_ball_matrix
+from condot.numeric.arithmetic import Arithmetic, Array, ball_matrix, from_ball_matrix
 from condot.numeric.error import scale_units
 from condot.numeric.family import noise_series
 from condot.numeric.problem import Problem
@@ -29,7 +29,7 @@ class Residuals:
 
 
 class ResidualMap:
-    """c ↦ `Residuals` for a problem's sampler, at ascending `variances`, in float64 or balls."""
+    """c ↦ `Residuals` for a problem's sampler, at ascending `variances`, in floats or on balls."""
 
     def __init__(
         self,
@@ -40,6 +40,7 @@ class ResidualMap:
     ) -> None:
         self._arithmetic = arithmetic
         self._variances = arithmetic.array(map(Fraction, variances))
+        self._on_balls = self._variances.dtype == object
         self._deviations = arithmetic.apply("sqrt", self._variances)
         self._units = scale_units(self._deviations)
         self._first_positive = int(variances[0] == 0)
@@ -50,7 +51,7 @@ class ResidualMap:
         self._series = self._matrix(series)
         self._derivative = self._matrix(derivative)
         self._blocks = [
-            (steps, self._matrix(chebyshev.chebvander(2 * np.hstack(steps.times) - 1, degree + 1)))
+            (steps, self._matrix(_basis(np.hstack(steps.times), degree + 1)))
             for steps in blocks(problem.grid, problem.method, arithmetic, len(variances))
         ]
 
@@ -58,7 +59,7 @@ class ResidualMap:
         noise = self._product(self._series, coefficients[:, None])[:, 0] + self._offset
         series = np.column_stack([noise, self._product(self._derivative, noise[:, None])])
         scales = self._variances * 0 + 1
-        gradient = np.zeros((len(scales), len(noise)), dtype=scales.dtype)
+        gradient = np.zeros_like(scales, shape=(len(scales), len(noise)))
         positive = True
         for steps, basis in self._blocks:
             jets = _jets(steps, self._product(basis, series))
@@ -93,14 +94,24 @@ class ResidualMap:
         return before[:, -1], by_value + self._product(by_rate, self._derivative)
 
     def _matrix(self, values: Any) -> Any:
-        if self._arithmetic is FLOAT64 or not isinstance(values, np.ndarray):
+        if not self._on_balls or not isinstance(values, np.ndarray):
             return values
         return ball_matrix(values)
 
     def _product(self, left: Any, right: Any) -> Array:
-        if self._arithmetic is FLOAT64:
-            return np.asarray(left @ right)
+        if not self._on_balls:
+            product: Array = left @ right
+            return product
         return from_ball_matrix(self._matrix(left) * self._matrix(right))
+
+
+def _basis(times: Array, degree: int) -> Array:
+    """T_0(2t−1) … T_degree(2t−1) as columns. NumPy's `chebvander` would leave the arithmetic."""
+    x = 2 * times - 1
+    columns, twice = [x * 0 + 1, x], 2 * x
+    while len(columns) <= degree:
+        columns.append(columns[-1] * twice - columns[-2])
+    return np.vstack(columns).T
 
 
 def _jets(steps: Steps, noise: Array) -> list[Jet]:

@@ -10,7 +10,8 @@ from condot.numeric import progress
 from condot.numeric.arithmetic import Array
 from condot.numeric.grid import Grid
 from condot.numeric.problem import Problem
-from condot.numeric.solvers.objectives import Equations
+from condot.numeric.residuals import Residuals
+from condot.numeric.solvers.objectives import Equations, Tier
 from condot.numeric.target import Target
 from condot.symbolic.errors import InputError
 
@@ -19,10 +20,12 @@ MAX_BRANCH_VARIANCES = 16
 # Newton's steps must shrink this fast, or they may be on their way to another branch.
 _START_CONTRACTION = 0.2
 _JUMP_CONTRACTION = 0.5
+_CHORD_CONTRACTION = 0.02
 _MAX_NEWTON_STEPS = 30
 _LEAST_DAMPING = 1 / 64
 _SETTLED = 1e-5
-_RESOLVED = 0.1  # float64 serves if its rounding moves the root by less than this share of it
+_CHEAP_TIERS: dict[Tier, int] = {"float64": 2**16, "double-double": 2**15}  # up to these steps
+_RESOLVED = 0.1  # a tier serves if its rounding moves the root by less than this share of it
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ def _follow(target: Target, lowest: int, effort: int) -> Iterator[Root]:
         steps = root.steps - stride
         guess = _predict(before, root, steps)
         contraction = _JUMP_CONTRACTION if stride > 1 else None
-        found = _newton(_equations(target, steps, guess), steps, guess, contraction)
+        found = _newton(*_equations(target, steps, guess), steps, guess, contraction)
         # A jump that turns the Jacobian over has left the branch; a single step is no jump.
         if found is not None and (stride == 1 or found.orientation == root.orientation):
             before, root = root, found
@@ -90,10 +93,14 @@ def _start(target: Target, lowest: int, effort: int) -> Root | None:
     origin = np.zeros(count)
     steps = max(lowest, 16)
     while steps == lowest or steps * count <= effort * 2**17:
-        equations = _equations(target, steps, origin)
-        if steps > max(lowest, 16) and equations.is_precise and steps * count > effort * 2**13:
+        equations, here = _equations(target, steps, origin)
+        if (
+            steps > max(lowest, 16)
+            and equations.tier != "float64"
+            and steps * count > effort * 2**13
+        ):
             return None
-        if (root := _newton(equations, steps, origin, _START_CONTRACTION)) is not None:
+        if (root := _newton(equations, here, steps, origin, _START_CONTRACTION)) is not None:
             return root
         progress.report("looking for the paper's branch", steps, effort * 2**17 // count)
         steps *= 2
@@ -109,16 +116,20 @@ def _predict(before: Root | None, root: Root, steps: int) -> Array:
     return np.asarray(scaled / steps)
 
 
-def _equations(target: Target, steps: int, near: Array) -> Equations:
+def _equations(target: Target, steps: int, near: Array) -> tuple[Equations, Residuals]:
+    """The cheapest equations that resolve the root, and their linearisation at `near`."""
     problem = Problem(target, Grid(steps))
-    if steps <= 2**16:
-        equations = Equations(problem, target.variances, len(near), precise=False)
+    for tier, most_steps in _CHEAP_TIERS.items():
+        if steps > most_steps:
+            break
+        equations = Equations(problem, target.variances, len(near), tier)
         here = equations(near, jacobian=True)
         inverse = _inverse(here.jacobian)
         size = np.linalg.norm(near) + np.linalg.norm(inverse @ here.values)
         if equations.noise * np.linalg.norm(inverse) < _RESOLVED * size:
-            return equations
-    return Equations(problem, target.variances, len(near), precise=True)
+            return equations, here
+    equations = Equations(problem, target.variances, len(near), "balls")
+    return equations, equations(near, jacobian=True)
 
 
 def _inverse(jacobian: Array) -> Array:
@@ -128,9 +139,11 @@ def _inverse(jacobian: Array) -> Array:
         return np.full_like(jacobian, np.nan)
 
 
-def _newton(equations: Equations, steps: int, c: Array, contraction: float | None) -> Root | None:
+def _newton(
+    equations: Equations, here: Residuals, steps: int, c: Array, contraction: float | None
+) -> Root | None:
     """Full steps that shrink by `contraction`; or, without one, damped steps that shrink at all."""
-    here = equations(c, jacobian=True)
+    may_keep_jacobian = equations.tier != "float64"  # where it costs several evaluations
     for update in range(1, _MAX_NEWTON_STEPS + 1):
         inverse = _inverse(here.jacobian)
         step = inverse @ here.values
@@ -142,12 +155,16 @@ def _newton(equations: Equations, steps: int, c: Array, contraction: float | Non
             return Root(steps, c - step, orientation, update) if here.positive else None
         damping = 1.0
         while True:
-            there = equations(c - damping * step, jacobian=True)
-            bound = contraction or 1 - damping / 4
-            if there.positive and np.linalg.norm(inverse @ there.values) <= bound * size:
+            there = equations(c - damping * step, jacobian=not may_keep_jacobian)
+            left = np.linalg.norm(inverse @ there.values) / size
+            if there.positive and left <= (contraction or 1 - damping / 4):
                 break
             damping /= 2
             if contraction is not None or damping < _LEAST_DAMPING:
                 return None
-        c, here = c - damping * step, there
+        c = c - damping * step
+        if may_keep_jacobian and left <= _CHORD_CONTRACTION:
+            here = replace(there, jacobian=here.jacobian)
+        else:
+            here = equations(c, jacobian=True) if may_keep_jacobian else there
     return None

@@ -7,20 +7,24 @@ Jacobian has as many as the point at which it was taken.
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import flint
-import numpy as np
 
 from condot.numeric import progress
-from condot.numeric.arithmetic import FLOAT64, Array, ball_matrix, balls, centres, from_ball_matrix
+from condot.numeric.arithmetic import (
+    Array,
+    ball_matrix,
+    balls,
+    centres,
+    from_ball_matrix,
+    pseudo_inverse,
+)
 from condot.numeric.family import schedule_from
 from condot.numeric.problem import Problem
-from condot.numeric.residuals import ResidualMap
-from condot.numeric.solvers.objectives import cancelled_digits, rounding_error
+from condot.numeric.solvers.head_start import head_start
+from condot.numeric.solvers.objectives import cancelled_digits
 from condot.numeric.solvers.precise import ScheduleMap, precise_map
 from condot.numeric.solvers.solution import Solution
-from condot.symbolic.limits import MAX_SEARCHED_STEPS
 
 _MAX_UPDATES = 60
 _MAX_SETBACKS = 3
@@ -43,21 +47,20 @@ def refine(
     settled = 0.75 * places + _MONOMIAL_DIGITS * degree
     guard = 10 + degree + 2 * cancelled_digits(tuple(variances)) + 3 * step_digits
     most = max(places, math.ceil(settled)) + guard
-    c = np.array(start)
-    inverse = _float_inverse(problem, variances, c)
+    c, inverse, earlier = head_start(problem, variances, start)
     known, gain, setbacks = -math.inf, 16.0, 0
     for update in range(1, _MAX_UPDATES + 1):
         # c is one step better than `known`, and this step at most doubles that.
-        ahead = max(known + gain, 16.0)
+        ahead = max(known + gain, 32.0 if update == 1 and inverse is not None else 16.0)
         wanted = ahead + (ahead if inverse is None or update == 1 else gain + 4)
         working = min(most, math.ceil(wanted) + guard)
         with balls(working) as arithmetic, progress.listening(None):
-            c = centres(arithmetic.array(map(Fraction, c))) if update == 1 else c
+            c = centres(arithmetic.array(c)) if update == 1 else c
             if is_new := inverse is None:
                 here = precise_map(problem, variances, degree, arithmetic, working)(
                     c, jacobian=True
                 )
-                inverse = _pseudo_inverse(here.jacobian)
+                inverse = pseudo_inverse(here.jacobian)
             else:
                 here = ScheduleMap(problem, variances, arithmetic, working)(c)
             step = from_ball_matrix(inverse * ball_matrix(centres(here.values)[:, None]))[:, 0]
@@ -68,7 +71,7 @@ def refine(
             missing = max(settled - known, digits - _zeros(here.values, working))
         measured = known - previous if update > 1 else 0.0
         if missing <= (0 if is_new else max(measured - 1, 0)):
-            return Solution(schedule_from(c, places), update)
+            return Solution(schedule_from(c, places), earlier + update)
         setbacks += update > 1 and measured < 0.1
         if setbacks > _MAX_SETBACKS or known < -1:
             return None
@@ -91,27 +94,6 @@ def _is_time_to_relinearise(accuracy: float, gain: float, missing: float) -> boo
         return wait + _JACOBIAN_COST + math.ceil((missing - wait * gain) / reached)
 
     return gain < 1 or cost(0) < min(cost(1) + 0.5, cost(2) + 0.5, math.ceil(missing / gain))
-
-
-def _float_inverse(problem: Problem, variances: Sequence[Fraction], c: Array) -> Any:
-    """The inverse of the Jacobian in float64, if that has a digit or more to offer."""
-    if problem.grid.steps > MAX_SEARCHED_STEPS:
-        return None
-    with progress.listening(None):
-        residuals = ResidualMap(problem, variances, len(c), FLOAT64)
-    jacobian = residuals(c.astype(float), jacobian=True).jacobian
-    if not np.isfinite(jacobian).all():
-        return None
-    left, gains, right = np.linalg.svd(jacobian, full_matrices=False)
-    if not gains[-1] > 100 * rounding_error(problem) * max(gains[0], 1):
-        return None
-    return ball_matrix((right.T / gains) @ left.T)
-
-
-def _pseudo_inverse(jacobian: Array) -> Any:
-    matrix = ball_matrix(centres(jacobian))
-    gram = (matrix * matrix.transpose()).mid()
-    return gram.solve(matrix, nonstop=True, algorithm="approx").transpose()
 
 
 def _zeros(values: Array, most: int) -> float:

@@ -9,13 +9,14 @@ import numpy as np
 from condot.numeric import progress
 from condot.numeric.problem import Problem
 from condot.numeric.solvers.descent import Descent
-from condot.numeric.solvers.objectives import Equations
+from condot.numeric.solvers.objectives import Equations, Tier
 from condot.numeric.solvers.refine import refine
 from condot.numeric.solvers.solution import Solution
 
 MAX_EQUATIONS = 24
 
 _DEGREES = (4, 8, 12, 20, 32, 48, 64)
+_TIERS: tuple[Tier, ...] = ("float64", "balls")
 _STAGES = 30
 _UPDATES = 20
 _SOLVED = 1e-14  # of CondOT's loss
@@ -31,10 +32,10 @@ def exact_schedules(
     degrees = [degree] if degree else [m for m in _DEGREES if m >= 2 * count][:4]
     for done, tried in enumerate(degrees):
         progress.report("searching for an exact schedule", done, len(degrees))
-        for precise in (False, True):
-            if precise and problem.field_evaluations * count > _MAX_PRECISE_WORK:
+        for tier in _TIERS:
+            if tier == "balls" and problem.field_evaluations * count > _MAX_PRECISE_WORK:
                 break
-            equations = Equations(problem, variances, tried, precise=precise)
+            equations = Equations(problem, variances, tried, tier)
             descent = Descent(equations, np.zeros(0))
             if descent.loss < (1e4 * equations.noise) ** 2:
                 continue
