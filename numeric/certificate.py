@@ -75,8 +75,9 @@ class Certificate:
         if self.radius is not None:
             factors = "outside null directions " * (0 in self.variances[:1])
             return (
-                f"For {which} exactly as saved, a schedule within {exact_text(self.radius)} of θ "
-                f"in every coefficient has J_S = 0, and all its step factors {factors}are positive."
+                f"For {which} exactly as saved, some schedule within {exact_text(self.radius)} of "
+                "θ in every coefficient has J_S = 0, and all its step factors "
+                f"{factors}are positive."
             )
         if self.enclosure is None:
             return "Nothing is proved."
