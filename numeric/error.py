@@ -106,6 +106,8 @@ def exact_error(
     """
     # A good sampler's errors are a power of 1/S, and so many digits cancel.
     working = max(digits, 24) + GUARD_DIGITS + 5 * math.ceil(math.log10(problem.grid.steps))
+    if isinstance(schedule, PolynomialSchedule):
+        working += schedule.cancelled_digits()
     for attempt in range(_ATTEMPTS):
         with balls(working) as arithmetic:
             short = problem.in_decimals(working + 10)

@@ -41,7 +41,7 @@ class Schedule(ABC):
         They are computed at high precision: the θ of a high degree cancel by many digits.
         """
         grid = np.asarray(times, dtype=float)
-        with balls(30 + self._cancelled_digits()) as arithmetic:
+        with balls(30 + self.cancelled_digits()) as arithmetic:
             jet = self.jet(arithmetic, arithmetic.array(map(Fraction, grid.ravel())))
             flat = [np.broadcast_to(np.array(part, dtype=object), grid.size) for part in jet]
             return tuple(np.fromiter(map(_float, part), float).reshape(grid.shape) for part in flat)
@@ -53,7 +53,8 @@ class Schedule(ABC):
     def __call__(self, times: Any) -> Array:
         return self.beta(times)
 
-    def _cancelled_digits(self) -> int:
+    def cancelled_digits(self) -> int:
+        """How many digits to allow for in evaluating it."""
         return 30
 
 
@@ -81,7 +82,7 @@ class PolynomialSchedule(Schedule):
         noise, rate = self.polynomial, self.polynomial.derivative()
         return times, 1, _evaluate(noise, arithmetic, times), _evaluate(rate, arithmetic, times)
 
-    def _cancelled_digits(self) -> int:
+    def cancelled_digits(self) -> int:
         return int(sum(map(abs, self.theta))).bit_length() // 3
 
     def __repr__(self) -> str:
