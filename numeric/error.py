@@ -29,7 +29,8 @@ class SamplingError:
 
     `w2_squared` is J_S, and includes `mean_error_squared`. The tuples have one entry for each of
     `problem.target.variances`: `scales` is D1, `mean_factors` is D2, and a relative scale error
-    is |D1|/σ − 1. In a null direction it is |D1| over the largest σ.
+    is |D1|/σ − 1. In a null direction it is |D1| over the largest σ. An entry that is far smaller
+    than the rest prints only the digits that are known.
     """
 
     w2_squared: Real
@@ -113,7 +114,8 @@ def exact_error(
             short = problem.in_decimals(working + 10)
             output = fast_products(short, schedule, arithmetic, signs=signs)
             found = distances(problem, output, arithmetic)
-            if significant := _significant_digits(found, digits, may_be_zero=attempt > 1):
+            significant = _significant_digits(found, digits, may_be_zero=attempt > 1)
+            if significant and _has_scales(problem, output, digits, may_be_zero=attempt > 2):
                 return _summarise(problem, schedule, found, digits, significant)
         working *= 2
     raise InputError(
@@ -144,6 +146,14 @@ def fast_products(
     return products(problem, schedule, arithmetic, mean=not schedule.has_linear_signal, signs=signs)
 
 
+def _has_scales(problem: Problem, output: Products, digits: int, *, may_be_zero: bool) -> bool:
+    """Whether every positive variance's D1 has its digits. A tiny one's last factor cancels."""
+    return all(
+        _decimal_digits(scale.rel_accuracy_bits()) >= digits or (may_be_zero and scale.contains(0))
+        for scale in output.scales[int(problem.target.variances[0] == 0) :]
+    )
+
+
 def _significant_digits(found: Distances, digits: int, *, may_be_zero: bool) -> int:
     """How many digits of the errors to give, or 0 if the precision has to be raised."""
     if not found.w2_squared.is_finite():
@@ -155,7 +165,7 @@ def _significant_digits(found: Distances, digits: int, *, may_be_zero: bool) -> 
         # A sampler can be exact, as with one step, and no precision tells that from 0.
         tiny = noise < flint.arb(10) ** (-3 * digits)
         bits = [known for known in bits if known > 4 or not tiny]
-    known = int(min(bits, default=10**6) * math.log10(2)) - 1
+    known = _decimal_digits(min(bits, default=10**6))
     if known >= digits:
         return digits
     is_exact = largest < flint.arb(10) ** (4 - digits)
@@ -166,7 +176,7 @@ def _summarise(
     problem: Problem, schedule: Schedule, found: Distances, digits: int, significant: int
 ) -> SamplingError:
     def error(value: Any) -> Real:
-        return real(0 if isinstance(value, flint.arb) and value.contains(0) else value, significant)
+        return _vouched(value, significant)
 
     output = found.products
     relative = tuple(map(error, found.relative))
@@ -175,10 +185,10 @@ def _summarise(
         w2_squared=error(found.w2_squared),
         mean_error_squared=error(found.mean_error_squared),
         max_relative_scale_error=error(max(abs(found.relative), key=_centre)),
-        scales=tuple(real(scale, digits) for scale in output.scales),
+        scales=tuple(_vouched(scale, digits) for scale in output.scales),
         mean_factors=(real(1, digits),) * len(relative)
         if output.mean_factors is None
-        else tuple(real(factor, digits) for factor in output.mean_factors),
+        else tuple(_vouched(factor, digits) for factor in output.mean_factors),
         relative_scale_errors=relative,
         problem=problem,
         schedule=schedule,
@@ -186,6 +196,19 @@ def _summarise(
         if output.positive is None
         else bool(output.positive[first_positive:].all()),
     )
+
+
+def _vouched(value: Any, digits: int) -> Real:
+    """To `digits`, or to as many as a ball has. A ball about 0 is 0."""
+    if not isinstance(value, flint.arb):
+        return real(value, digits)
+    if value.contains(0):
+        return real(0, digits)
+    return real(value, max(1, min(digits, _decimal_digits(value.rel_accuracy_bits()))))
+
+
+def _decimal_digits(bits: int) -> int:
+    return int(bits * math.log10(2)) - 1
 
 
 def _centre(value: Any) -> Any:

@@ -95,6 +95,23 @@ def test_a_billion_steps_meet_the_expansion_at_precision_two():
     assert float(found.relative_scale_errors[0]) * 1e27 == pytest.approx(-0.1588129941376392, 1e-15)
 
 
+@pytest.mark.parametrize("exponent", [12, 30, 100])
+def test_a_tiny_variance_keeps_its_scale_and_its_sign(exponent):
+    variance = Fraction(1, 10**exponent)
+    found = exact_error(Problem(Target.from_variances([variance]), Grid(1)), CONDOT, 30, signs=True)
+    assert_same(found.scales, [2 * variance / (1 + variance)], 30)
+    assert found.has_positive_factors
+
+
+def test_a_negligible_entry_prints_no_wrong_digit():
+    result = condot.calibrate(Target.from_variances([1]), 3)
+    target = Target.from_variances([0, "1e-6", 1])
+    found, wanted = (condot.sampling_error(target, result, digits=d) for d in (30, 120))
+    for ours, theirs in zip(found.relative_scale_errors, wanted.relative_scale_errors, strict=True):
+        assert_same([Fraction(str(ours))], [theirs], ours.digits - 1)
+    assert condot.sampling_error(target, steps=3).scales[0] == 0
+
+
 def test_an_error_that_is_exactly_zero_is_reported_as_zero():
     # One Euler step of CondOT sends everything to the mean.
     found = condot.sampling_error(Target.from_variances([4]), steps=1, method="euler")
