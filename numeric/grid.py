@@ -12,6 +12,7 @@ from condot.symbolic.exact import exact_number, exact_text
 from condot.symbolic.limits import MAX_STEPS, whole_number
 
 _MAX_SHIFT = 10**6
+_EXACT_IN_FLOATS = 2**53
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,7 @@ class Grid:
         """t_n. A shift s maps σ = 1−t to sσ/(1+(s−1)σ), as diffusers does."""
         if self.listed:
             return self.listed[n]
-        top, bottom = self.shift.as_integer_ratio()
-        return Fraction(n * bottom, n * bottom + top * (self.steps - n))
+        return Fraction(*self._shifted(n))
 
     def times(self) -> tuple[Fraction, ...]:
         """t_0 … t_S."""
@@ -42,7 +42,16 @@ class Grid:
         indices = range(start, stop + 1)
         if self.is_uniform:
             return arithmetic.array(indices) / self.steps
-        return arithmetic.array(map(self.time, indices))
+        if self.listed or max(self.shift.as_integer_ratio()) * self.steps > _EXACT_IN_FLOATS:
+            return arithmetic.array(map(self.time, indices))
+        numerators, denominators = self._shifted(arithmetic.array(indices))
+        times: Array = numerators / denominators
+        return times
+
+    def _shifted(self, n: Any) -> tuple[Any, Any]:
+        """The numerator and the denominator of t_n, which are whole numbers."""
+        top, bottom = self.shift.as_integer_ratio()
+        return n * bottom, n * (bottom - top) + top * self.steps
 
     def to_json(self) -> str | list[str]:
         """What `as_grid` reads back."""

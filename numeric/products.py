@@ -19,7 +19,7 @@ from condot.symbolic import step
 from condot.symbolic.tableau import Tableau
 
 # Blocks keep memory flat in the number of steps, and within the cache.
-_BLOCK_OBJECTS = 2048
+_BLOCK_OBJECTS = 1024
 _BLOCK_FLOATS = 32768
 
 Jet = Sequence[Any]  # α, α′, β, β′ at one node of every step
