@@ -93,14 +93,13 @@ def _start(target: Target, lowest: int, effort: int) -> Root | None:
     origin = np.zeros(count)
     steps = max(lowest, 16)
     while steps == lowest or steps * count <= effort * 2**17:
-        equations, here = _equations(target, steps, origin)
-        if (
-            steps > max(lowest, 16)
-            and equations.tier != "float64"
-            and steps * count > effort * 2**13
-        ):
+        if steps > max(lowest, 16) and steps * count > effort * 2**13:
+            linearised = _resolved(target, steps, origin, "float64")  # finer tiers cost too much
+        else:
+            linearised = _equations(target, steps, origin)
+        if linearised is None:
             return None
-        if (root := _newton(equations, here, steps, origin, _START_CONTRACTION)) is not None:
+        if (root := _newton(*linearised, steps, origin, _START_CONTRACTION)) is not None:
             return root
         progress.report("looking for the paper's branch", steps, effort * 2**17 // count)
         steps *= 2
@@ -118,18 +117,25 @@ def _predict(before: Root | None, root: Root, steps: int) -> Array:
 
 def _equations(target: Target, steps: int, near: Array) -> tuple[Equations, Residuals]:
     """The cheapest equations that resolve the root, and their linearisation at `near`."""
-    problem = Problem(target, Grid(steps))
-    for tier, most_steps in _CHEAP_TIERS.items():
-        if steps > most_steps:
-            break
-        equations = Equations(problem, target.variances, len(near), tier)
-        here = equations(near, jacobian=True)
-        inverse = _inverse(here.jacobian)
-        size = np.linalg.norm(near) + np.linalg.norm(inverse @ here.values)
-        if equations.noise * np.linalg.norm(inverse) < _RESOLVED * size:
-            return equations, here
-    equations = Equations(problem, target.variances, len(near), "balls")
+    for tier in _CHEAP_TIERS:
+        if linearised := _resolved(target, steps, near, tier):
+            return linearised
+    equations = Equations(Problem(target, Grid(steps)), target.variances, len(near), "balls")
     return equations, equations(near, jacobian=True)
+
+
+def _resolved(
+    target: Target, steps: int, near: Array, tier: Tier
+) -> tuple[Equations, Residuals] | None:
+    """The same in one of the cheap tiers, or None if that does not serve."""
+    if steps > _CHEAP_TIERS[tier]:
+        return None
+    equations = Equations(Problem(target, Grid(steps)), target.variances, len(near), tier)
+    here = equations(near, jacobian=True)
+    inverse = _inverse(here.jacobian)
+    size = np.linalg.norm(near) + np.linalg.norm(inverse @ here.values)
+    is_resolved = equations.noise * np.linalg.norm(inverse) < _RESOLVED * size
+    return (equations, here) if is_resolved else None
 
 
 def _inverse(jacobian: Array) -> Array:
