@@ -145,6 +145,11 @@ def from_ball_matrix(matrix: Any) -> Array:
     return np.fromiter(matrix.entries(), dtype=object).reshape(matrix.nrows(), matrix.ncols())
 
 
+def times_vector(matrix: Any, vector: Array) -> Array:
+    """flint's `matrix` applied to a vector of balls."""
+    return from_ball_matrix(matrix * ball_matrix(vector[:, None]))[:, 0]
+
+
 def matrix_product(left: Array, right: Array) -> Array:
     """left @ right in any of the arithmetics."""
     if isinstance(left.flat[0], flint.arb):

@@ -21,6 +21,7 @@ from condot.numeric.arithmetic import (
     balls,
     centres,
     from_ball_matrix,
+    times_vector,
     to_fraction,
 )
 from condot.numeric.error import distances, fast_products
@@ -163,7 +164,7 @@ class _Krawczyk:
         if self.is_resolved:
             square = ball_matrix(centres(here.jacobian[:, self.free]))
             self._inverse = square.inv(nonstop=True).mid()
-            self.step = from_ball_matrix(self._inverse * ball_matrix(here.values[:, None]))[:, 0]
+            self.step = times_vector(self._inverse, here.values)
             self.is_resolved = all(entry.is_finite() for entry in self.step)
             self.is_accurate = max(s.rad() for s in self.step) < max(abs(centres(self.step))) / 4
 
@@ -183,7 +184,7 @@ class _Krawczyk:
         return True
 
     def _at(self, theta: Array) -> Residuals:
-        c = from_ball_matrix(self._to_chebyshev * ball_matrix(theta[:, None]))[:, 0]
+        c = times_vector(self._to_chebyshev, theta)
         found = self._map(c, jacobian=True)
         by_theta = from_ball_matrix(ball_matrix(found.jacobian) * self._to_chebyshev)
         return Residuals(found.values, found.positive, by_theta)

@@ -10,10 +10,9 @@ from condot.numeric import double_double, progress
 from condot.numeric.arithmetic import (
     FLOAT64,
     Array,
-    ball_matrix,
     balls,
-    from_ball_matrix,
     pseudo_inverse,
+    times_vector,
     to_fraction,
 )
 from condot.numeric.double_double import DOUBLE_DOUBLE
@@ -79,9 +78,7 @@ def _chord_steps(
     for taken in range(_MAX_STEPS):
         if taken or values is None:
             values = residuals(DOUBLE_DOUBLE.array(c)).values
-        step = from_ball_matrix(inverse * ball_matrix(double_double.to_balls(values)[:, None]))[
-            :, 0
-        ]
+        step = times_vector(inverse, double_double.to_balls(values))
         size = float(np.abs(step.astype(float)).max())
         if not floor < size < previous / 2:
             return c, taken

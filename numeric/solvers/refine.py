@@ -11,14 +11,7 @@ from fractions import Fraction
 import flint
 
 from condot.numeric import progress
-from condot.numeric.arithmetic import (
-    Array,
-    ball_matrix,
-    balls,
-    centres,
-    from_ball_matrix,
-    pseudo_inverse,
-)
+from condot.numeric.arithmetic import Array, balls, centres, pseudo_inverse, times_vector
 from condot.numeric.family import schedule_from
 from condot.numeric.problem import Problem
 from condot.numeric.solvers.head_start import head_start
@@ -63,7 +56,7 @@ def refine(
                 inverse = pseudo_inverse(here.jacobian)
             else:
                 here = ScheduleMap(problem, variances, arithmetic, working)(c)
-            step = from_ball_matrix(inverse * ball_matrix(centres(here.values)[:, None]))[:, 0]
+            step = times_vector(inverse, centres(here.values))
             if not all(entry.is_finite() for entry in step):
                 return None
             c = centres(c - step)
