@@ -8,8 +8,8 @@ from functools import cache
 import sympy as sp
 
 from condot.symbolic import path
+from condot.symbolic.formula import Formula
 from condot.symbolic.path import mu, w
-from condot.symbolic.step import Formula
 
 factor, mean_factor = sp.symbols("g q", real=True)  # of a step y ↦ g y + q μ
 scale, mean_scale = sp.symbols("D1 D2", real=True)

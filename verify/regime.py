@@ -23,8 +23,8 @@ from condot.numeric.grid import Grid
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import PolynomialSchedule, Schedule
 from condot.numeric.target import Target
+from condot.symbolic.formula import Formula
 from condot.symbolic.path import t
-from condot.symbolic.step import Formula
 from condot.verify.remainder import Visited
 from condot.verify.subject import refined
 

@@ -84,7 +84,7 @@ def eigh(size: int) -> Work:
 
 
 def defect(order: int) -> Work:
-    from condot.symbolic.defect import local_defect
+    from condot.symbolic.expansion.defect import local_defect
     from condot.symbolic.tableau import CATALOGUE
 
     return lambda: local_defect(CATALOGUE["rk4"], order)[order]

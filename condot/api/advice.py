@@ -10,7 +10,7 @@ from condot.numeric.problem import Problem
 from condot.numeric.schedule.nodal import MAX_NODAL_STEPS
 from condot.numeric.solvers import closed_form
 from condot.numeric.solvers.closed_form.budget import exact_steps
-from condot.symbolic import rational
+from condot.symbolic.limit import rational
 from condot.symbolic.tableau import MIDPOINT
 
 

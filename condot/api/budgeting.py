@@ -8,8 +8,8 @@ from condot.errors import InputError, excerpt
 from condot.limits import MAX_DIGITS
 from condot.numeric.solvers.closed_form import budget as counting
 from condot.numeric.solvers.closed_form.budget import Budget
-from condot.symbolic import rational
 from condot.symbolic.exact import exact_number
+from condot.symbolic.limit import rational
 from condot.symbolic.tableau import MethodLike, as_tableau
 
 if TYPE_CHECKING:

@@ -30,7 +30,7 @@ from condot.numeric.schedule.nodal import zolotarev
 from condot.numeric.target import Target
 from condot.saved_file import OtherKindError
 from condot.schedule_file import load_calibration
-from condot.symbolic.rational import most_exact_variances
+from condot.symbolic.limit.rational import most_exact_variances
 
 if TYPE_CHECKING:
     from condot.readers import TargetLike

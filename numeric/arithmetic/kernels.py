@@ -9,7 +9,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pycode import PythonCodePrinter
 
 from condot.numeric.arithmetic.powers import whole_power
-from condot.symbolic.step import Formula
+from condot.symbolic.formula import Formula
 
 _ARITHMETIC = sp.Symbol("arithmetic")
 

@@ -26,10 +26,10 @@ from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.asymptotics.settle import Computation, Table, settled, whole_digits
 from condot.numeric.real import Real
 from condot.numeric.schedule import PolynomialSchedule
-from condot.symbolic import corrections, expansion, integrals
 from condot.symbolic.exact import rounded
+from condot.symbolic.expansion import condot_error, corrections, integrals
+from condot.symbolic.formula import Formula
 from condot.symbolic.path import lam
-from condot.symbolic.step import Formula
 
 MAX_CORRECTED_VARIANCES = 40
 MAX_CORRECTION_ORDER = 6
@@ -42,7 +42,7 @@ def condot_bias(
 ) -> tuple[Real, ...]:
     """The paper's d: CondOT's log scale error is d_k/S³ + …"""
     _check_positive(variances)
-    bias = kernel(Formula((lam,), (expansion.bias(),)))
+    bias = kernel(Formula((lam,), (condot_error.bias(),)))
     return _confirmed(lambda a: [bias(a, 1 / a.array(variances))[0]], digits, arithmetic)[0]
 
 
@@ -122,7 +122,7 @@ def _confirmed(compute: Computation, digits: int, arithmetic: ArithmeticName = "
 
 @cache
 def _response_formula(j: int) -> Formula:
-    return Formula((lam,), (expansion.response(j),))
+    return Formula((lam,), (condot_error.response(j),))
 
 
 def _responses(arithmetic: Arithmetic, variances: Sequence[Fraction]) -> Array:
@@ -159,7 +159,7 @@ def _terms(
 def _residual(arithmetic: Arithmetic, variance: Ball, terms: list[list[Ball]]) -> Ball:
     """The first coefficient of the error that `terms` leave."""
     if not terms:
-        bias: Ball = kernel(Formula((lam,), (expansion.bias(),)))(arithmetic, 1 / variance)[0]
+        bias: Ball = kernel(Formula((lam,), (condot_error.bias(),)))(arithmetic, 1 / variance)[0]
         return bias
     numerator = corrections.residual_integrand(
         lambda formula, *values: kernel(formula)(arithmetic, *values),

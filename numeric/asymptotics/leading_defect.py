@@ -12,8 +12,9 @@ import sympy as sp
 from condot.numeric.arithmetic import Arithmetic, Array, Values
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.schedule import PolynomialSchedule, Schedule
-from condot.symbolic import defect, path
-from condot.symbolic.step import Formula
+from condot.symbolic import path
+from condot.symbolic.expansion import defect
+from condot.symbolic.formula import Formula
 from condot.symbolic.tableau import Tableau
 
 _MAX_OPERATIONS = 600  # past this, sympy takes seconds over the next derivative

@@ -20,9 +20,10 @@ from condot.numeric.asymptotics.settle import settled
 from condot.numeric.problem import Problem
 from condot.numeric.real import Real, real
 from condot.numeric.schedule import PolynomialSchedule, Schedule
-from condot.symbolic import defect, expansion, law, path
+from condot.symbolic import law, path
 from condot.symbolic.exact import rounded
-from condot.symbolic.step import Formula
+from condot.symbolic.expansion import condot_error, defect
+from condot.symbolic.formula import Formula
 
 PREDICTED_DIGITS = 6  # of `predicted_error`
 
@@ -120,7 +121,7 @@ def _closed_form(problem: Problem, budget: _Budget) -> tuple[int, _LogErrors]:
     """CondOT on the uniform grid. Where a defect integrates to 0, a later term leads."""
     order = defect.leading_defect(problem.method, condot=True)[0] - 1
     while True:
-        coefficient = expansion.condot_coefficient(problem.method, order)
+        coefficient = condot_error.condot_coefficient(problem.method, order)
         vanishing = [_vanishes(coefficient, w) for w in problem.target.variances]
         if coefficient != 0 and not all(vanishing):
             break

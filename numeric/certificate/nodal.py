@@ -19,8 +19,8 @@ from condot.numeric.schedule.nodal import NodalSchedule, RangeBound
 from condot.numeric.schedule.nodal.bound import range_bound
 from condot.numeric.schedule.nodal.construction import Stepping, enclose, log10
 from condot.numeric.schedule.nodal.points import exact_points, spare_points
-from condot.symbolic import rational
 from condot.symbolic.exact import decimal_text
+from condot.symbolic.limit import rational
 
 _FEWEST_DIGITS = 12
 _LOOSE_DIGITS = 2  # so many last digits of the nodes may be wrong

@@ -1,7 +1,7 @@
 """D1 of a polynomial schedule on the uniform grid, at a cost that does not depend on S.
 
 There the step factor is a rational function of the step's index n, so its product over n is a
-ratio of Gamma functions at that function's zeros and poles: `symbolic.gamma` has the formulas.
+ratio of Gamma functions at that function's zeros and poles (`symbolic.expansion.gamma`).
 """
 
 from fractions import Fraction
@@ -20,8 +20,9 @@ from condot.numeric.error.products import Products
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import PolynomialSchedule
 from condot.numeric.schedule.chebyshev import is_positive
-from condot.symbolic import gamma, path
-from condot.symbolic.step import Formula
+from condot.symbolic import path
+from condot.symbolic.expansion import gamma
+from condot.symbolic.formula import Formula
 
 _ROOT_SLACK_BITS = 40
 
@@ -132,7 +133,7 @@ def _linear_product(root: flint.acb, steps: int) -> flint.acb:
 
 
 class _RisingFactorials:
-    """As much of an arithmetic as the formulas of `symbolic.gamma` need."""
+    """As much of an arithmetic as the formulas of `symbolic.expansion.gamma` need."""
 
     @staticmethod
     def apply(name: str, base: flint.acb, count: int) -> flint.acb:

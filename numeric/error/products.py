@@ -16,7 +16,9 @@ from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.grid import Grid
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import Schedule
-from condot.symbolic import law, step
+from condot.symbolic import law
+from condot.symbolic.formula import Formula
+from condot.symbolic.methods import step
 from condot.symbolic.tableau import Tableau
 
 # Blocks keep memory flat in the number of steps, and within the cache.
@@ -58,11 +60,11 @@ class Steps:
         factors, *by_slope = self._run(step.step_factor_gradient(self.method), *slopes)
         return factors, [part[i] * outer for i, outer in enumerate(by_slope) for part in by_noise]
 
-    def _run(self, formula: step.Formula, *arguments: Values) -> tuple[Array, ...]:
+    def _run(self, formula: Formula, *arguments: Values) -> tuple[Array, ...]:
         return kernel(formula)(self.arithmetic, self.sizes, *arguments)
 
     def _fields(
-        self, formula: step.Formula, jets: Sequence[Jet], variances: Array
+        self, formula: Formula, jets: Sequence[Jet], variances: Array
     ) -> list[tuple[Array, ...]]:
         """Each result of a formula for the field, at each node."""
         results = []
@@ -166,6 +168,6 @@ def _composed(join: _Join, steps: _Law) -> _Law:
 
 
 @cache
-def _scale_part(recursion: step.Formula) -> step.Formula:
+def _scale_part(recursion: Formula) -> Formula:
     """(g, D1) ↦ D1."""
-    return step.Formula(recursion.arguments[::2], recursion.results[:1])
+    return Formula(recursion.arguments[::2], recursion.results[:1])

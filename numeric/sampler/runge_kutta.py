@@ -1,8 +1,8 @@
 """Runge–Kutta steps as rows, on CondOT or along any other schedule.
 
 A schedule's state is the model's times a scale, and its field is a weighted sum of the model's
-state and velocity (`symbolic.reschedule`). So a step is linear in those, and taking it on unit
-vectors gives its rows.
+state and velocity (`symbolic.methods.reschedule`). So a step is linear in those, and taking it
+on unit vectors gives its rows.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -22,7 +22,7 @@ from condot.numeric.grid import Grid
 from condot.numeric.sampler.rows import Row, Scalar, Table, Value, linked
 from condot.numeric.schedule import Schedule
 from condot.symbolic.exact import rounded
-from condot.symbolic.reschedule import change_formula
+from condot.symbolic.methods.reschedule import change_formula
 from condot.symbolic.tableau import Tableau
 
 _BLOCK = 1024  # steps whose schedule is evaluated together

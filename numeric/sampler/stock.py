@@ -10,7 +10,7 @@ from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.grid import Grid, GridLike, as_grid
 from condot.numeric.sampler.rows import Table, Value
 from condot.numeric.sampler.runge_kutta import Block, block_rows
-from condot.symbolic.multistep import adams_bashforth
+from condot.symbolic.methods.multistep import adams_bashforth
 from condot.symbolic.tableau import MethodLike, Tableau, as_tableau
 
 MAX_EVALUATIONS = 10**5  # of a table that is held as fractions

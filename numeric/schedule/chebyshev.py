@@ -17,7 +17,7 @@ from condot.numeric.arithmetic import Array, Exact, FloatArray, Number, to_fract
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.schedule import PolynomialSchedule, noise_polynomial
 from condot.symbolic import path
-from condot.symbolic.step import Formula
+from condot.symbolic.formula import Formula
 
 TIME = Chebyshev.identity(domain=[0, 1])
 _MAX_BISECTIONS = 60

@@ -9,7 +9,7 @@ from condot.numeric.arithmetic import Arithmetic, Array
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.schedule.base import Jet, Schedule
 from condot.symbolic import path
-from condot.symbolic.step import Formula
+from condot.symbolic.formula import Formula
 
 
 @dataclass(frozen=True, repr=False)

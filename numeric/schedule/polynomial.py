@@ -18,7 +18,7 @@ from condot.numeric.schedule.base import Jet
 from condot.numeric.schedule.family import FamilySchedule, saved_numbers
 from condot.symbolic import path
 from condot.symbolic.exact import exact_text
-from condot.symbolic.step import Formula
+from condot.symbolic.formula import Formula
 
 _SHOWN_COEFFICIENTS = 6
 _Polynomial = TypeVar("_Polynomial")

@@ -2,13 +2,14 @@
 
 import sympy as sp
 
-from condot.symbolic import corrections, defect, expansion, path
+from condot.symbolic import path
+from condot.symbolic.checking.series import step_end, step_start
 from condot.symbolic.derivations import symbols as s
-from condot.symbolic.derivations.notation import Remainder, named, written
-from condot.symbolic.derivations.page import Page, power_series, tidy
-from condot.symbolic.derivations.series import step_end, step_start
+from condot.symbolic.expansion import condot_error, corrections, defect
+from condot.symbolic.notation import Remainder, named, written
 from condot.symbolic.path import h, lam, t
 from condot.symbolic.tableau import MIDPOINT
+from condot.symbolic.typeset.page import Page, power_series, tidy
 
 _WORKED_ORDER = 3  # later residuals fill pages, even for one coefficient
 
@@ -19,15 +20,15 @@ def _entry(j: int) -> sp.Symbol:
 
 def _change(j: int) -> sp.Expr:
     """The third derivative of ∂v/∂θ_j at CondOT, not yet carried out."""
-    return s.rate(sp.factor(expansion.response_rule()[1]) * t**j, 3)
+    return s.rate(sp.factor(condot_error.response_rule()[1]) * t**j, 3)
 
 
 def _entry_integral(j: int) -> sp.Expr:
-    return expansion.response_rule()[0] * s.over_path(_change(j) / s.v)
+    return condot_error.response_rule()[0] * s.over_path(_change(j) / s.v)
 
 
 def response_matrix(page: Page, distinct: int) -> None:
-    weight, change = expansion.response_rule()
+    weight, change = condot_error.response_rule()
     theta, j = named("θ_j"), sp.Symbol("j", integer=True, positive=True)
     page.say(
         "Correct CondOT's noise schedule to $β_t = (1−t)(1 + Σ_j θ_j t^j)$. At $θ = 0$, the "
@@ -44,12 +45,12 @@ def response_matrix(page: Page, distinct: int) -> None:
     )
     page.define(s.v, s.condot_variance())
     for column in range(1, distinct + 1):
-        outside, inside = tidy(expansion.response_numerator(column)).as_coeff_Mul()
+        outside, inside = tidy(condot_error.response_numerator(column)).as_coeff_Mul()
         page.define(
             _entry(column),
             _entry_integral(column),
             outside * s.over_path(inside / s.v),
-            expansion.response(column),
+            condot_error.response(column),
         )
         about = f"column {column} of the response matrix, in the row of the precision $λ_k$."
         page.result(
@@ -116,19 +117,19 @@ def first_order(page: Page, distinct: int) -> None:
     )
     correction = sum(name * t**j for j, name in enumerate(unknowns, start=1))
     change = named("u")
-    page.define(change, sp.factor(expansion.response_rule()[1]) * correction)
+    page.define(change, sp.factor(condot_error.response_rule()[1]) * correction)
     page.say(
         "Midpoint's defect of third order is no longer 0. It is $h$ times smaller than in general, "
         "and so joins CondOT's defect of fourth order. The term in $h^3$ of $e_k$ becomes"
     )
-    page.let({s.bias: expansion.bias()})
-    page.let({_entry(j): expansion.response(j) for j in range(1, distinct + 1)})
+    page.let({s.bias: condot_error.bias()})
+    page.let({_entry(j): condot_error.response(j) for j in range(1, distinct + 1)})
     third = named("u'''")
     page.let({third: s.rate(change, 3)})
     response = [_entry(j) * name for j, name in enumerate(unknowns, start=1)]
-    weight = expansion.response_rule()[0]
+    weight = condot_error.response_rule()[0]
     page.equal(
-        s.over_path(written(tidy(expansion.condot_defect()), weight * third / s.v)),
+        s.over_path(written(tidy(condot_error.condot_defect()), weight * third / s.v)),
         written(s.bias, *response),
     )
     page.say(
@@ -140,7 +141,7 @@ def first_order(page: Page, distinct: int) -> None:
     page.equal(written(*integrals), written(*response) / weight)
     page.say("With a single precision, $r = 1$, the solution is")
     page.define(
-        unknowns[0], -s.bias / _entry(1), _by_terms(-expansion.bias() / expansion.response(1))
+        unknowns[0], -s.bias / _entry(1), _by_terms(-condot_error.bias() / condot_error.response(1))
     )
     page.result("K", "The first-order correction for a single precision.", lam=lam)
 
@@ -212,7 +213,7 @@ def higher_order(page: Page, order: int) -> None:
         power_series({n + 2: name for n, name in residuals.items()}, order + 2),
         given={name: derivative(m) / derivative(0) for m, name in ratios},
     )
-    weight = expansion.response_rule()[0]
+    weight = condot_error.response_rule()[0]
     rests = {n: corrections.residual_density(n).as_expr() - weight * jet(n, 3) for n in indices}
     page.say(
         f"$R_n$ holds $u_n$ only as $({weight}) U_{{n,3}}$, and $u_n$ holds $P_n$ as $u_1$ holds "

@@ -4,14 +4,16 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from condot.symbolic import defect, expansion, law, path, step
+from condot.symbolic import law, path
+from condot.symbolic.checking.equality import Meanings
 from condot.symbolic.derivations import symbols as s
-from condot.symbolic.derivations.checking import Meanings
-from condot.symbolic.derivations.notation import Remainder, by_name, named, primed, written
-from condot.symbolic.derivations.page import Page, by_power, power_series, ring_series, tidy
+from condot.symbolic.expansion import condot_error, defect
+from condot.symbolic.methods import step
+from condot.symbolic.methods.round_off import to_its_digits
+from condot.symbolic.notation import Remainder, by_name, named, primed, written
 from condot.symbolic.path import h, lam, t
-from condot.symbolic.round_off import to_its_digits
 from condot.symbolic.tableau import MIDPOINT, Tableau
+from condot.symbolic.typeset.page import Page, by_power, power_series, ring_series, tidy
 
 _SHOWN_ORDER = 4  # of the series that only lead up to the defect
 
@@ -218,7 +220,7 @@ def derivative_estimate(page: Page) -> None:
     page.say("The derivative of the exact flow's logarithm cancels the first two terms:")
     field_change, ratio_change = named("∂A_k(t)"), named("∂(v_k'''/v_k)")
     page.let({field_change: nearby, ratio_change: variation(defect.variance_derivative(3))})
-    weight, variance_change = expansion.response_rule()
+    weight, variance_change = condot_error.response_rule()
     page.equal(
         written(change / s.g, -s.step_integral.xreplace({s.field: field_change})),
         power_series({3: variation(series.coeff_wrt(0, 3).as_expr())}, 3),

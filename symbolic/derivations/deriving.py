@@ -8,11 +8,11 @@ import sympy as sp
 from condot import progress
 from condot.errors import InputError, excerpt
 from condot.limits import whole_number
-from condot.symbolic.defect import tableau_digits
 from condot.symbolic.derivations.catalogue import CATALOGUE, Choice, Entry
-from condot.symbolic.derivations.document import Derivation
-from condot.symbolic.derivations.page import Page
+from condot.symbolic.expansion.defect import tableau_digits
 from condot.symbolic.tableau import MIDPOINT, MethodLike, Tableau, as_tableau
+from condot.symbolic.typeset.document import Derivation
+from condot.symbolic.typeset.page import Page
 
 _MAX_COEFFICIENT_DIGITS = 3000
 _MAX_TOTAL_DIGITS = 500_000

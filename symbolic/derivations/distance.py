@@ -4,7 +4,7 @@ import sympy as sp
 
 from condot.symbolic import law
 from condot.symbolic.derivations import symbols as s
-from condot.symbolic.derivations.notation import (
+from condot.symbolic.notation import (
     Expectation,
     Remainder,
     named,
@@ -12,8 +12,8 @@ from condot.symbolic.derivations.notation import (
     other_noise,
     written,
 )
-from condot.symbolic.derivations.page import Page
 from condot.symbolic.path import lam, mu
+from condot.symbolic.typeset.page import Page
 
 _DEVIATION = 1 / sp.sqrt(lam)
 

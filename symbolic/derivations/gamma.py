@@ -2,19 +2,20 @@
 
 import sympy as sp
 
-from condot.symbolic import gamma, step
 from condot.symbolic.derivations import symbols as s
-from condot.symbolic.derivations.notation import named, written
-from condot.symbolic.derivations.page import Page
-from condot.symbolic.gamma import index, root, steps
+from condot.symbolic.expansion import gamma
+from condot.symbolic.expansion.gamma import index, root, steps
+from condot.symbolic.formula import Formula
+from condot.symbolic.notation import named, written
 from condot.symbolic.tableau import MIDPOINT
+from condot.symbolic.typeset.page import Page
 
 
-def _in_gammas(formula: step.Formula, *values: sp.Expr | int) -> sp.Expr:
+def _in_gammas(formula: Formula, *values: sp.Expr | int) -> sp.Expr:
     """A formula's rising factorials as ratios of Gamma functions."""
     (result,) = formula.results
     ratios = result.replace(sp.rf, lambda x, count: sp.gamma(x + count) / sp.gamma(x))
-    return step.Formula(formula.arguments, (ratios,)).at(*values)[0]
+    return Formula(formula.arguments, (ratios,)).at(*values)[0]
 
 
 def gamma_product(page: Page) -> None:

@@ -2,12 +2,13 @@
 
 import sympy as sp
 
-from condot.symbolic import path, rational
+from condot.symbolic import path
 from condot.symbolic.derivations import symbols as s
-from condot.symbolic.derivations.notation import Remainder, by_name, name_of, named, written
-from condot.symbolic.derivations.page import Page
+from condot.symbolic.limit import rational
+from condot.symbolic.limit.rational import pole, rho, sigma, zero
+from condot.symbolic.notation import Remainder, by_name, name_of, named, written
 from condot.symbolic.path import beta, beta_rate, t, w
-from condot.symbolic.rational import pole, rho, sigma, zero
+from condot.symbolic.typeset.page import Page
 
 _CHECKED_EVALUATIONS = 4
 

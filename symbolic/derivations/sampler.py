@@ -4,19 +4,20 @@ from fractions import Fraction
 
 import sympy as sp
 
-from condot.symbolic import law, path, step
+from condot.symbolic import law, path
+from condot.symbolic.checking.series import step_end, step_start
 from condot.symbolic.derivations import symbols as s
-from condot.symbolic.derivations.notation import (
+from condot.symbolic.methods import step
+from condot.symbolic.notation import (
     Expectation,
     named,
     noise,
     other_noise,
     written,
 )
-from condot.symbolic.derivations.page import Page, power_series
-from condot.symbolic.derivations.series import step_end, step_start
 from condot.symbolic.path import alpha, beta, h, lam, mu, t
 from condot.symbolic.tableau import MIDPOINT
+from condot.symbolic.typeset.page import Page, power_series
 
 _TIMES = [s.time_name(MIDPOINT, node) for node in MIDPOINT.nodes]
 _SLOPES = tuple(s.node_fields(MIDPOINT).values())

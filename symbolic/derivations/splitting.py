@@ -2,13 +2,15 @@
 
 import sympy as sp
 
-from condot.symbolic import path, rational, step
+from condot.symbolic import path
 from condot.symbolic.derivations.limit import NAMES
-from condot.symbolic.derivations.notation import named, written
-from condot.symbolic.derivations.page import Page
+from condot.symbolic.limit import rational
+from condot.symbolic.limit.rational import EULER, gain
+from condot.symbolic.methods import step
+from condot.symbolic.notation import named, written
 from condot.symbolic.path import h, t, w
-from condot.symbolic.rational import EULER, gain
 from condot.symbolic.tableau import MIDPOINT, Tableau
+from condot.symbolic.typeset.page import Page
 
 _g, _root = named("g"), named("r")
 

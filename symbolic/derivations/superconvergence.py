@@ -5,16 +5,17 @@ from itertools import dropwhile
 
 import sympy as sp
 
-from condot.symbolic import defect, expansion, integrals, path
+from condot.symbolic import path
+from condot.symbolic.checking.equality import are_equal
 from condot.symbolic.derivations import symbols as s
-from condot.symbolic.derivations.checking import are_equal
 from condot.symbolic.derivations.defects import explain_rounding, show_series
-from condot.symbolic.derivations.notation import Remainder, is_surd, named, written
-from condot.symbolic.derivations.page import Page, ring_series, tidy
-from condot.symbolic.integrals import root, y
+from condot.symbolic.expansion import condot_error, defect, integrals
+from condot.symbolic.expansion.integrals import root, y
+from condot.symbolic.methods.round_off import to_its_digits
+from condot.symbolic.notation import Remainder, is_surd, named, written
 from condot.symbolic.path import h, lam, t
-from condot.symbolic.round_off import to_its_digits
 from condot.symbolic.tableau import MIDPOINT, Tableau
+from condot.symbolic.typeset.page import Page, ring_series, tidy
 
 
 def _variance_ratio() -> sp.Expr:
@@ -40,8 +41,8 @@ def cancellation(page: Page) -> None:
     page.result("defect", "The first term of midpoint's defect under CondOT.", h=h, A0=s.A, A1=s.A1)
     page.say("This coefficient is never positive:")
     squared = s.A**2 / s.v**2
-    weight = sp.cancel(expansion.condot_defect_factored() / squared.xreplace(condot))
-    page.equal(tidy(expansion.condot_defect()), weight * squared, given=condot)
+    weight = sp.cancel(condot_error.condot_defect_factored() / squared.xreplace(condot))
+    page.equal(tidy(condot_error.condot_defect()), weight * squared, given=condot)
     page.say(
         "So on every grid $e_k = O(h_{max}^3)$ and $J_S = O(h_{max}^6)$. The sign does not need "
         "small steps, because the defect $δ_k(n)$ has a closed form:",
@@ -57,7 +58,7 @@ def cancellation(page: Page) -> None:
         s.g: s.expanded_factor(MIDPOINT),
     }
     shape = middle**2 / (start * end)
-    loss = sp.factor(expansion.condot_step_loss() / shape.xreplace(exact))
+    loss = sp.factor(condot_error.condot_step_loss() / shape.xreplace(exact))
     page.let(exact | {s.local_defect: sp.log(s.g**2 * start / end) / 2})
     page.equal(sp.exp(2 * s.local_defect), s.g**2 * start / end, 1 - loss * shape)
     about = "The square of midpoint's factor over the exact flow's, for the step from $t − h/2$."
@@ -66,7 +67,7 @@ def cancellation(page: Page) -> None:
         "No step overshoots, so $|D_{1,k}| ≤ 1/√{λ_k}$ for every $S$ and every grid.",
         provided=bool(loss.is_positive),
     )
-    whole = expansion.condot_step_loss()
+    whole = condot_error.condot_step_loss()
     page.say(
         "About the step's middle this form is even in $h_n$. On the uniform grid, the "
         "Euler–Maclaurin formula for midpoint sums then leaves $e_k$ only odd powers of $h$.",
@@ -81,7 +82,7 @@ def cancellation(page: Page) -> None:
 
 def bias(page: Page) -> None:
     page.let(s.condot_meanings(2))
-    weight, density = expansion.condot_defect().as_content_primitive()
+    weight, density = condot_error.condot_defect().as_content_primitive()
     weight, density = -weight, -density
     page.say(
         "On the uniform grid, midpoint's defects under CondOT form a Riemann sum, so "
@@ -121,14 +122,14 @@ def bias(page: Page) -> None:
         "From $y = −√{λ_k}$ to $y = 1/√{λ_k}$ the arctangent grows by $π/2$, whatever $λ_k$ is, so",
         provided=ends == [-sp.sqrt(lam), 1 / sp.sqrt(lam)] and change.angle == sp.pi / 2,
     )
-    value = expansion.integrate_under_condot(defect.condot_series(MIDPOINT, 4).ring(quartic), 4)
+    value = condot_error.integrate_under_condot(defect.condot_series(MIDPOINT, 4).ring(quartic), 4)
     page.equal(s.over_path(quartic), scale * sp.Integral(shape, (x, *ends)), value)
     page.say("Together,")
-    page.equal(s.bias, expansion.bias())
+    page.equal(s.bias, condot_error.bias())
     page.result("d", "$d_k$: midpoint's log scale error under CondOT is $d_k h^3 + …$", lam=lam)
     page.say(
         "Both terms are negative. So $J_S$ starts with $h^6 Σ_k d_k^2/λ_k$, which is never 0.",
-        provided=bool(expansion.bias().is_negative),
+        provided=bool(condot_error.bias().is_negative),
     )
 
 
@@ -138,7 +139,7 @@ def _summed(terms: dict[int, sp.Expr], order: int) -> sp.Expr:
     algebra = sp.ring((s.A, s.A1), defect.numbers_of(list(surds)))[0]
     slope, rate = algebra.gens
     curvature = algebra(s.field_of(_variance_ratio()).diff(t, 2).subs(t, 0).expand())
-    fields = expansion.condot_fields(2).values()
+    fields = condot_error.condot_fields(2).values()
     ends = [[sp.expand(field.subs(t, end)) for field in fields] for end in (0, 1)]
     total = []
     for power, term in terms.items():
@@ -194,9 +195,9 @@ def condot_expansion(page: Page, method: Tableau, order: int) -> None:
         closed = written(*(h**n * value for n, value in values.items()), remainder)
         return [integrated, closed] if kept else [closed]
 
-    exact = expansion.condot_expansion(method, order)
+    exact = condot_error.condot_expansion(method, order)
     page.coefficients = to_its_digits(
-        partial(expansion.condot_expansion, order=order), method, exact
+        partial(condot_error.condot_expansion, order=order), method, exact
     )
     page.equal(s.log_error, *sides(names, exact), shown=sides(kept, page.coefficients))
     for n, term in page.coefficients.items():
@@ -239,7 +240,7 @@ def two_stage(page: Page) -> None:
     page.say("On the uniform grid the defects might still cancel in the sum. Its term in $h^2$ is")
     outside, inside = density.as_independent(s.A, s.A1)
     algebra = defect.condot_series(MIDPOINT, 3).ring
-    total = sp.factor(outside * expansion.integrate_under_condot(algebra(inside), 3))
+    total = sp.factor(outside * condot_error.integrate_under_condot(algebra(inside), 3))
     page.equal(s.over_path(density), total, given=s.condot_meanings(2))
     page.result("h^2", "The coefficient of $h^2$ in $e_k$, for the node $c$.", lam=lam, c=c)
     page.say(

@@ -5,10 +5,12 @@ from math import factorial
 
 import sympy as sp
 
-from condot.symbolic import defect, path, step
-from condot.symbolic.derivations.notation import named, written
-from condot.symbolic.derivations.series import step_end, step_start
-from condot.symbolic.integrals import along_condot
+from condot.symbolic import path
+from condot.symbolic.checking.series import step_end, step_start
+from condot.symbolic.expansion import defect
+from condot.symbolic.expansion.integrals import along_condot
+from condot.symbolic.methods import step
+from condot.symbolic.notation import named, written
 from condot.symbolic.path import h, lam, t
 from condot.symbolic.tableau import Tableau
 
@@ -51,7 +53,7 @@ def is_long(node: Fraction) -> bool:
 
 
 def node_fields(method: Tableau) -> dict[sp.Symbol, sp.Symbol]:
-    """The slopes of `symbolic.step` ↦ their names."""
+    """The slopes of `symbolic.methods.step` ↦ their names."""
     names = (named(f"A_k({time_name(method, node)})") for node in method.nodes)
     return dict(zip(step.at_nodes("A", method), names, strict=True))
 
@@ -68,7 +70,7 @@ def defect_definition() -> sp.Expr:
 def on_one_step(method: Tableau, slope: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     """What g and the defect mean, where `slope` is A as a function of the time since t_n.
 
-    g is the formula of `symbolic.step`, which is the one that the numbers come from.
+    g is the formula of `symbolic.methods.step`, which is the one that the numbers come from.
     """
     formula = step.step_factor(method)
     meanings = {**node_fields(method), **dict(formula.intermediates)}

@@ -18,7 +18,7 @@ from condot import InputError, Sampler, Target
 from condot.numeric.grid import Grid, as_grid
 from condot.numeric.schedule import CONDOT, PolynomialSchedule
 from condot.symbolic import path
-from condot.symbolic.reschedule import change_at_end, change_of_schedule
+from condot.symbolic.methods.reschedule import change_at_end, change_of_schedule
 from condot.symbolic.tableau import CATALOGUE, as_tableau
 
 VARIANCES = np.array([0.01, 0.5, 4.0])

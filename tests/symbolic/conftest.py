@@ -3,7 +3,7 @@
 import pytest
 
 import condot
-from condot.symbolic.derivations.checking import are_equal
+from condot.symbolic.checking.equality import are_equal
 
 
 @pytest.fixture(scope="session")
@@ -19,5 +19,5 @@ def document(checked_equalities):
         return are_equal(*arguments)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("condot.symbolic.derivations.page.are_equal", recording)
+        patch.setattr("condot.symbolic.typeset.page.are_equal", recording)
         return condot.derive(distinct=2)

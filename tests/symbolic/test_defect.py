@@ -4,7 +4,9 @@ import mpmath
 import pytest
 import sympy as sp
 
-from condot.symbolic import corrections, defect, expansion, integrals, path, step
+from condot.symbolic import path
+from condot.symbolic.expansion import condot_error, corrections, defect, integrals
+from condot.symbolic.methods import step
 from condot.symbolic.path import h, lam, t
 from condot.symbolic.tableau import CATALOGUE, MIDPOINT
 
@@ -90,20 +92,20 @@ def test_condot_series_is_the_general_one_under_condot(name):
 
 
 def test_condots_defect_and_sign():
-    assert expansion.condot_defect() == -(A0**2 * A1 + A0**4) / 8
+    assert condot_error.condot_defect() == -(A0**2 * A1 + A0**4) / 8
     slope = VARIANCE.diff(t) / VARIANCE / 2
-    assert same(expansion.condot_defect_factored(), -(slope**2) / (8 * lam * VARIANCE**2))
+    assert same(condot_error.condot_defect_factored(), -(slope**2) / (8 * lam * VARIANCE**2))
     ends = VARIANCE.subs(t, t - h / 2) * VARIANCE.subs(t, t + h / 2)
-    assert sp.factor(h**4 * slope**2 / (4 * lam * ends)) == expansion.condot_step_loss()
+    assert sp.factor(h**4 * slope**2 / (4 * lam * ends)) == condot_error.condot_step_loss()
 
 
 def test_bias():
     expected = -sp.Rational(1, 24) - sp.pi * (1 + lam) ** 3 / (256 * lam ** sp.Rational(3, 2))
-    assert same(expansion.bias(), expected)
+    assert same(condot_error.bias(), expected)
 
 
 def test_midpoints_expansion_is_odd_and_symmetric():
-    terms = expansion.condot_expansion(MIDPOINT, 12)
+    terms = condot_error.condot_expansion(MIDPOINT, 12)
     assert [power for power, term in terms.items() if term != 0] == [3, 5, 7, 9, 11]
     assert all(same(term, term.subs(lam, 1 / lam)) for term in terms.values())
     at_two = [float(terms[power].subs(lam, 2)) for power in (3, 5, 7)]
@@ -114,7 +116,7 @@ def test_midpoints_expansion_is_odd_and_symmetric():
 @pytest.mark.parametrize("j", [1, 2, 3, 7, 20])
 def test_response_integrand(j):
     expected = -(2 * t**j * (1 - t) ** 2).diff(t, 3) / (48 * VARIANCE)
-    assert same(expansion.response_integrand(j), expected)
+    assert same(condot_error.response_integrand(j), expected)
 
 
 @pytest.mark.parametrize(("degree", "power"), [(0, 0), (3, 0), (0, 1), (5, 1), (3, 2), (9, 3)])
@@ -127,5 +129,5 @@ def test_condot_integral_against_quadrature(degree, power):
 
 def test_first_residual_is_the_papers_system():
     (unknowns,) = corrections.correction_symbols(1, 3)
-    columns = (name * expansion.response(j) for j, name in enumerate(unknowns, start=1))
-    assert same(corrections.residual(1, 3), expansion.bias() + sum(columns))
+    columns = (name * condot_error.response(j) for j, name in enumerate(unknowns, start=1))
+    assert same(corrections.residual(1, 3), condot_error.bias() + sum(columns))

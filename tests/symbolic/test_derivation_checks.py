@@ -8,16 +8,18 @@ import pytest
 import sympy as sp
 from sympy.parsing import sympy_parser
 
-from condot.symbolic import corrections, defect, expansion, integrals, path, rational
+from condot.symbolic import path
+from condot.symbolic.checking.equality import are_equal
+from condot.symbolic.checking.integration import unit_integral
 from condot.symbolic.derivations import DerivationError, derive
-from condot.symbolic.derivations.checking import are_equal
-from condot.symbolic.derivations.integration import unit_integral
-from condot.symbolic.derivations.layout import latex_lines, text_lines
-from condot.symbolic.derivations.notation import Remainder, name_of, written
-from condot.symbolic.derivations.page import Page, power_series
-from condot.symbolic.derivations.printing import Printer
+from condot.symbolic.expansion import condot_error, corrections, defect, integrals
+from condot.symbolic.limit import rational
+from condot.symbolic.notation import Remainder, name_of, written
 from condot.symbolic.path import h, lam, t
 from condot.symbolic.tableau import CATALOGUE as METHODS
+from condot.symbolic.typeset.layout import latex_lines, text_lines
+from condot.symbolic.typeset.page import Page, power_series
+from condot.symbolic.typeset.printing import Printer
 
 VARIANCE = (1 - t) ** 2 + t**2 / lam
 
@@ -71,10 +73,10 @@ def last_term_off(original):
     [
         ("local-defect", defect, "local_defect", last_term_off),
         ("local-defect", defect, "local_defect", lambda f: lambda _, n: f(METHODS["heun2"], n)),
-        ("condot-expansion", expansion, "condot_expansion", last_term_off),
-        ("condot-bias", expansion, "bias", lambda f: lambda: f() + sp.Rational(1, 12)),
-        ("response-matrix", expansion, "response", lambda f: lambda j: f(j + (j == 2))),
-        ("first-order-correction", expansion, "response", lambda f: lambda j: -f(j)),
+        ("condot-expansion", condot_error, "condot_expansion", last_term_off),
+        ("condot-bias", condot_error, "bias", lambda f: lambda: f() + sp.Rational(1, 12)),
+        ("response-matrix", condot_error, "response", lambda f: lambda j: f(j + (j == 2))),
+        ("first-order-correction", condot_error, "response", lambda f: lambda j: -f(j)),
         ("variance-identity", defect, "variance_derivative", lambda f: lambda k: f(k) / k),
         ("higher-order-corrections", corrections, "residual", lambda f: lambda *a: f(*a) + 1),
         ("rational-form", rational, "most_exact_variances", lambda f: lambda n: f(n) + 1),
@@ -143,8 +145,8 @@ def test_broken_lines_read_back_as_the_expression(lines, read):
         power_series(defect.local_defect(METHODS["rk38"], 7), 7),
         derive("local-defect", order=3, method=LONG_ENTRIES).steps[-2].sides[-1],
         derive("condot-expansion", order=3, method=LONG_ENTRIES).coefficients[3],
-        expansion.condot_coefficient(METHODS["ralston"], 11),
-        expansion.response(9),
+        condot_error.condot_coefficient(METHODS["ralston"], 11),
+        condot_error.response(9),
         corrections.residual(3, 1),
     ]
     rules = (*sympy_parser.standard_transformations, sympy_parser.implicit_multiplication)

@@ -14,8 +14,8 @@ from scipy.integrate import DOP853, RK23, RK45
 import condot
 from condot import InputError
 from condot.numeric.grid import as_grid
-from condot.symbolic import defect
 from condot.symbolic.exact import decimal_text
+from condot.symbolic.expansion import defect
 from condot.symbolic.path import lam
 from condot.symbolic.tableau import CATALOGUE, as_tableau
 

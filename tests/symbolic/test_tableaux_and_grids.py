@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 from condot import InputError
 from condot.numeric.grid import as_grid
-from condot.symbolic import path, step
+from condot.symbolic import path
 from condot.symbolic.exact import exact_number, exact_text
+from condot.symbolic.methods import step
 from condot.symbolic.tableau import CATALOGUE, as_tableau
 
 ORDERS = {"euler": 1, "midpoint": 2, "heun2": 2, "ralston": 2, "heun3": 3, "rk4": 4, "rk38": 4}

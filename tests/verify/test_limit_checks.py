@@ -11,7 +11,7 @@ import condot
 from condot import Target, check_theorems
 from condot.numeric.schedule import NodalSchedule
 from condot.numeric.schedule.nodal import bound, construction, interpolant, zolotarev
-from condot.symbolic import rational
+from condot.symbolic.limit import rational
 from condot.verify.nodal_witness import NodalRun
 from condot.verify.strategies import grids, spectra
 

@@ -14,7 +14,7 @@ from condot.numeric.error.products import products
 from condot.numeric.problem import Problem
 from condot.numeric.real import real
 from condot.numeric.solvers import paper
-from condot.symbolic import defect, expansion
+from condot.symbolic.expansion import condot_error, defect
 from condot.symbolic.tableau import CATALOGUE
 from condot.verify import regime, statements
 from condot.verify.catalogue import CHECKS
@@ -51,13 +51,15 @@ def test_47_for_48_in_the_printed_formulas(plant, cli):
 
 def test_a_sign_in_d(plant):
     # −1/24 becomes +1/24, and d stays negative.
-    plant(expansion, "condot_coefficient", lambda right, *rest: right(*rest) + sp.Rational(1, 12))
+    plant(
+        condot_error, "condot_coefficient", lambda right, *rest: right(*rest) + sp.Rational(1, 12)
+    )
     found = failures("condot-bias", "error-estimates", "first-order", "higher-order")
     assert found == [{SYMBOLIC, NUMERICAL}, {NUMERICAL}, {NUMERICAL}, {NUMERICAL}]
 
 
 def test_a_wrong_column_of_the_response_matrix(plant):
-    plant(expansion, "response", lambda right, j: right(3 if j == 2 else j))
+    plant(condot_error, "response", lambda right, j: right(3 if j == 2 else j))
     checks = "invertibility", "error-estimates", "first-order", "exact-calibration"
     assert failures(*checks, variances=(2, 3)) == [{NUMERICAL}] * 4
 

@@ -15,7 +15,8 @@ from condot.numeric.error.products import steps_of
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import PolynomialSchedule, Schedule
 from condot.numeric.solvers.paper import Iterate, Iteration
-from condot.symbolic import step
+from condot.symbolic.formula import Formula
+from condot.symbolic.methods import step
 from condot.symbolic.tableau import Tableau
 
 TOLERANCE = 1e-14
@@ -24,7 +25,7 @@ _RERUNS = 8
 
 
 @cache
-def _increment(method: Tableau) -> step.Formula:
+def _increment(method: Tableau) -> Formula:
     """g − 1, with the 1 cancelled before anything is rounded."""
     factor = step.step_factor(method)
     return replace(factor, results=(factor.results[0] - 1,))

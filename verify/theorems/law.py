@@ -13,7 +13,8 @@ from condot.numeric.real import Real
 from condot.numeric.schedule import CONDOT, Schedule
 from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.numeric.target import Target
-from condot.symbolic import path, step
+from condot.symbolic import path
+from condot.symbolic.methods import step
 from condot.symbolic.path import h, lam, t
 from condot.symbolic.tableau import MIDPOINT
 from condot.verify import statements

@@ -11,7 +11,7 @@ from condot.numeric.problem import Problem
 from condot.numeric.solvers import closed_form
 from condot.numeric.solvers.closed_form import budget
 from condot.numeric.target import Target
-from condot.symbolic import rational
+from condot.symbolic.limit import rational
 from condot.verify import statements
 from condot.verify.dense import context_with
 from condot.verify.findings import Finding, evidence, figure, identity, worst_of

@@ -14,8 +14,9 @@ from condot.numeric.schedule.nodal import interpolant as engine
 from condot.numeric.solvers import closed_form
 from condot.numeric.solvers.closed_form import budget
 from condot.numeric.target import Target
-from condot.symbolic import path, rational
+from condot.symbolic import path
 from condot.symbolic.exact import rounded
+from condot.symbolic.limit import rational
 from condot.symbolic.path import t, w
 from condot.symbolic.tableau import MIDPOINT, Tableau
 from condot.verify import statements

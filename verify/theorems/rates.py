@@ -17,10 +17,11 @@ from condot.numeric.error.products import steps_of
 from condot.numeric.grid import Grid
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import CONDOT, PolynomialSchedule, Schedule
-from condot.symbolic import defect, path
-from condot.symbolic import expansion as derived
+from condot.symbolic import path
+from condot.symbolic.expansion import condot_error as derived
+from condot.symbolic.expansion import defect
+from condot.symbolic.formula import Formula
 from condot.symbolic.path import lam, t
-from condot.symbolic.step import Formula
 from condot.symbolic.tableau import MIDPOINT
 from condot.verify import regime, statements
 from condot.verify.findings import Finding, evidence, identity, skipped, worst_of

@@ -14,9 +14,9 @@ from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.asymptotics import corrections
 from condot.numeric.grid import Grid
 from condot.numeric.schedule import CONDOT, PolynomialSchedule
-from condot.symbolic import expansion as derived
+from condot.symbolic.expansion import condot_error as derived
+from condot.symbolic.formula import Formula
 from condot.symbolic.path import lam, t
-from condot.symbolic.step import Formula
 from condot.verify import regime, statements
 from condot.verify.findings import Finding, evidence, identity, skipped
 from condot.verify.remainder import DIGITS, Pair, Series, expansion

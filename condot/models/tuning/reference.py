@@ -10,7 +10,7 @@ from condot.models.model import Model
 from condot.models.tuning.rows import Rows
 from condot.numeric.arithmetic import FLOAT64, Array
 from condot.numeric.arithmetic.kernels import kernel
-from condot.symbolic.multistep import adams_bashforth
+from condot.symbolic.methods.multistep import adams_bashforth
 
 _ORDER = 3  # of the predictor; 4 was less stable on a U-Net
 _USUAL_SCALE = 4  # data within this factor of the noise needs no shift

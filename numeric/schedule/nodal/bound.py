@@ -18,8 +18,8 @@ from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.schedule.nodal import zolotarev
 from condot.numeric.schedule.nodal.construction import Stepping, drift, enclose
 from condot.numeric.schedule.nodal.schedule import NodalSchedule, Node
-from condot.symbolic import rational
 from condot.symbolic.exact import rounded
+from condot.symbolic.limit import rational
 
 _BOUND_DIGITS = 8
 

@@ -1,8 +1,8 @@
 """The schedule whose sampler is exact at given points, in closed form.
 
 A sampler with N evaluations takes 2N − 1 points s_k, and gets the scale D1 = R of `interpolant`.
-R's zeros and poles are dealt to the steps, largest first; `symbolic.rational` turns each step's
-share into β and β′. Everything is computed in balls, so the result encloses a true solution.
+R's zeros and poles are dealt to the steps, largest first; `symbolic.limit.rational` turns each
+step's share into β and β′. All is computed in balls, so the result encloses a true solution.
 """
 
 import math
@@ -21,8 +21,8 @@ from condot.numeric.arithmetic import Arithmetic, Array, balls, to_fraction
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.schedule.nodal.interpolant import zeros_and_poles
 from condot.numeric.schedule.nodal.schedule import Node
-from condot.symbolic import rational
 from condot.symbolic.exact import rounded
+from condot.symbolic.limit import rational
 from condot.symbolic.tableau import MIDPOINT, Tableau
 
 # The points as balls at the precision in force.

@@ -17,9 +17,10 @@ from condot.numeric.arithmetic import Arithmetic, Array, Number, to_ball, to_fra
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.schedule.family import FamilySchedule, saved_list, saved_numbers
 from condot.numeric.schedule.nodal.claim import RangeBound
-from condot.symbolic import path, spline
+from condot.symbolic import path
 from condot.symbolic.exact import decimal_text, exact_text
-from condot.symbolic.step import Formula
+from condot.symbolic.formula import Formula
+from condot.symbolic.limit import spline
 
 MAX_NODAL_STEPS = 256
 _ROUNDING_UNITS = 8  # a computed time this near to a node's, in units of its last place, means it

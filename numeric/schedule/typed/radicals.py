@@ -19,7 +19,7 @@ from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.schedule import ExpressionSchedule, Schedule
 from condot.numeric.schedule.typed.conditions import Inspection
 from condot.symbolic import path
-from condot.symbolic.step import Formula
+from condot.symbolic.formula import Formula
 
 _ZERO = sp.Symbol("zero", real=True)
 # A stand-in for β(1) = 0, whose square is far below every variance and every precision.

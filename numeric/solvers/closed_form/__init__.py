@@ -7,7 +7,7 @@ from condot.numeric.problem import Problem
 from condot.numeric.schedule.nodal import MAX_NODAL_STEPS
 from condot.numeric.solvers.closed_form.minimax import solve_minimax
 from condot.numeric.solvers.closed_form.optimal import solve_optimal
-from condot.symbolic import rational
+from condot.symbolic.limit import rational
 
 __all__ = ["SOLVERS", "check", "solve_minimax", "solve_optimal"]
 

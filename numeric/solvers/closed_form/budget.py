@@ -8,8 +8,8 @@ from typing import Any
 from condot.numeric.real import Real, real
 from condot.numeric.schedule.nodal import zolotarev
 from condot.numeric.target import Target
-from condot.symbolic import rational
 from condot.symbolic.exact import decimal_text, exact_text
+from condot.symbolic.limit import rational
 from condot.symbolic.tableau import Tableau
 
 _DIGITS = 8

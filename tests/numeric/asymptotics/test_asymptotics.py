@@ -16,7 +16,7 @@ from condot.numeric.problem import Problem
 from condot.numeric.schedule import CONDOT
 from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.numeric.target import Target
-from condot.symbolic import expansion
+from condot.symbolic.expansion import condot_error
 from condot.symbolic.path import lam
 from condot.symbolic.tableau import CATALOGUE, as_tableau
 
@@ -44,7 +44,7 @@ def test_prediction_is_the_leading_term(method, beta, grid):
 @pytest.mark.parametrize("method", CATALOGUE)
 def test_expansion_against_exact_products(method):
     """After the terms up to h⁶, what is left is the term in h⁷."""
-    steps, terms = 10_000, expansion.condot_expansion(CATALOGUE[method], 7)
+    steps, terms = 10_000, condot_error.condot_expansion(CATALOGUE[method], 7)
     (error,) = exact_error(problem(["1/2"], steps, method), CONDOT, 45).relative_scale_errors
     left = sp.log(1 + sp.Rational(to_fraction(error)))
     left -= sum(terms[n].subs(lam, 2) / sp.S(steps) ** n for n in range(1, 7))

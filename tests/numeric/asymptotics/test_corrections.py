@@ -15,7 +15,7 @@ from condot.numeric.grid import Grid
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import CONDOT, PolynomialSchedule
 from condot.numeric.target import Target
-from condot.symbolic import corrections as derived
+from condot.symbolic.expansion import corrections as derived
 from condot.symbolic.path import lam
 
 VARIANCES = [Fraction(10) ** n for n in (-12, -5, 0, 1, 12)]

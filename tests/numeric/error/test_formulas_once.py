@@ -14,9 +14,10 @@ from condot.numeric.error.residuals import ResidualMap
 from condot.numeric.grid import Grid
 from condot.numeric.problem import Problem
 from condot.numeric.solvers.paper import iterate
-from condot.symbolic import corrections, gamma, law
-from condot.symbolic.derivations import page
-from condot.symbolic.derivations.page import DerivationError
+from condot.symbolic import law
+from condot.symbolic.expansion import corrections, gamma
+from condot.symbolic.typeset import page
+from condot.symbolic.typeset.page import DerivationError
 
 TARGET = Target.from_variances([2], mean=[3])
 PROBLEM = Problem(TARGET, Grid(8))

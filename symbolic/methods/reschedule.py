@@ -12,7 +12,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from condot.symbolic import path
-from condot.symbolic.step import Formula
+from condot.symbolic.formula import Formula
 
 
 class Change(NamedTuple):

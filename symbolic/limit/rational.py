@@ -9,10 +9,12 @@ from functools import cache
 
 import sympy as sp
 
-from condot.symbolic import path, step
+from condot.symbolic import path
+from condot.symbolic.formula import Formula
+from condot.symbolic.methods import step
+from condot.symbolic.methods.butcher import CATALOGUE, MIDPOINT, Tableau
+from condot.symbolic.methods.step import at_nodes
 from condot.symbolic.path import h, t, w
-from condot.symbolic.step import Formula, at_nodes
-from condot.symbolic.tableau import CATALOGUE, MIDPOINT, Tableau
 
 EULER = CATALOGUE["euler"]
 METHODS = (MIDPOINT, EULER)

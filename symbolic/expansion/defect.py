@@ -18,8 +18,8 @@ from sympy.polys.ring_series import rs_integrate, rs_log, rs_mul
 from sympy.polys.rings import PolyElement, PolyRing, ring
 
 from condot.symbolic import path
-from condot.symbolic.butcher import Tableau
-from condot.symbolic.round_off import significant
+from condot.symbolic.methods.butcher import Tableau
+from condot.symbolic.methods.round_off import significant
 
 Polynomial: TypeAlias = PolyElement
 Number: TypeAlias = Any  # an element of a ring's domain, whose class depends on the domain

@@ -7,8 +7,8 @@ import sympy as sp
 from sympy.polys.rings import PolyRing, ring
 
 from condot import progress
-from condot.symbolic.defect import Polynomial, numbers_of
-from condot.symbolic.derivations.notation import Written, is_surd, named
+from condot.symbolic.expansion.defect import Polynomial, numbers_of
+from condot.symbolic.notation import Written, is_surd, named
 from condot.symbolic.path import t
 
 step_start, step_end = named("t_n"), named("t_{n+1}")

@@ -9,8 +9,8 @@ from functools import cache
 import sympy as sp
 from sympy.polys.rings import PolyRing, ring
 
-from condot.symbolic.defect import Polynomial
-from condot.symbolic.derivations.notation import is_surd
+from condot.symbolic.expansion.defect import Polynomial
+from condot.symbolic.notation import is_surd
 from condot.symbolic.path import lam, t
 
 _RING, _T, _LAM = ring((t, lam), sp.QQ)

@@ -4,7 +4,7 @@ from functools import cache
 
 import sympy as sp
 
-from condot.symbolic.step import Formula
+from condot.symbolic.formula import Formula
 
 index = sp.Symbol("n", integer=True)
 steps = sp.Symbol("S", integer=True, positive=True)

@@ -9,7 +9,7 @@ from functools import cache
 import sympy as sp
 
 from condot.symbolic import path
-from condot.symbolic.step import Formula
+from condot.symbolic.formula import Formula
 
 
 @cache

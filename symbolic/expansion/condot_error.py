@@ -5,9 +5,10 @@ from functools import cache, lru_cache
 import sympy as sp
 
 from condot import progress
-from condot.symbolic import defect, path, step
-from condot.symbolic.defect import Polynomial
-from condot.symbolic.integrals import (
+from condot.symbolic import path
+from condot.symbolic.expansion import defect
+from condot.symbolic.expansion.defect import Polynomial
+from condot.symbolic.expansion.integrals import (
     IN_Y,
     along_condot,
     condot_integral,
@@ -16,9 +17,10 @@ from condot.symbolic.integrals import (
     substitution,
     y,
 )
+from condot.symbolic.methods import step
+from condot.symbolic.methods.butcher import MIDPOINT, Tableau
+from condot.symbolic.methods.round_off import significant
 from condot.symbolic.path import lam, t
-from condot.symbolic.round_off import significant
-from condot.symbolic.tableau import MIDPOINT, Tableau
 
 
 def condot_fields(count: int) -> dict[sp.Symbol, sp.Expr]:

@@ -6,10 +6,10 @@ import sympy as sp
 from sympy.polys.rings import ring
 
 from condot import progress
-from condot.symbolic.derivations.integration import unit_integral
-from condot.symbolic.derivations.notation import NORMALS, Expectation, Remainder, Written
-from condot.symbolic.derivations.series import expanded
-from condot.symbolic.integrals import root
+from condot.symbolic.checking.integration import unit_integral
+from condot.symbolic.checking.series import expanded
+from condot.symbolic.expansion.integrals import root
+from condot.symbolic.notation import NORMALS, Expectation, Remainder, Written
 from condot.symbolic.path import lam, t
 
 Meanings = Mapping[sp.Expr, sp.Expr]

@@ -12,11 +12,10 @@ from typing import Protocol, TypeAlias
 from condot import progress
 from condot.errors import InputError, excerpt
 from condot.limits import MAX_STAGES, whole_number
-from condot.symbolic import entries, floats, roots
-from condot.symbolic.butcher import CATALOGUE, MIDPOINT, Tableau
+from condot.symbolic import floats
 from condot.symbolic.floats import Given
-
-__all__ = ["CATALOGUE", "MIDPOINT", "MethodLike", "Tableau", "as_tableau"]
+from condot.symbolic.methods.butcher import CATALOGUE, Tableau
+from condot.symbolic.tableau import entries, roots
 
 _MAX_FILE_BYTES = 2**22
 _SPARE_DIGITS = 70  # of a root, beyond the results': a scale error cancels that many at most steps

@@ -15,8 +15,8 @@ import sympy as sp
 from sympy.polys.rings import PolyElement
 
 from condot import progress
-from condot.symbolic.butcher import Tableau
 from condot.symbolic.exact import decimal_text
+from condot.symbolic.methods.butcher import Tableau
 
 _Key = TypeVar("_Key", bound=Hashable)
 

@@ -14,12 +14,13 @@ import sympy as sp
 from sympy.polys.ring_series import rs_mul, rs_series_inversion
 from sympy.polys.rings import ring
 
-from condot.symbolic import defect, path
-from condot.symbolic.defect import Polynomial
-from condot.symbolic.integrals import along_condot, condot_integral
+from condot.symbolic import path
+from condot.symbolic.expansion import defect
+from condot.symbolic.expansion.defect import Polynomial
+from condot.symbolic.expansion.integrals import along_condot, condot_integral
+from condot.symbolic.formula import Formula
+from condot.symbolic.methods.butcher import MIDPOINT
 from condot.symbolic.path import h, lam, t
-from condot.symbolic.step import Formula
-from condot.symbolic.tableau import MIDPOINT
 
 _P = TypeVar("_P")  # a polynomial in t
 

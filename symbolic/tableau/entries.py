@@ -8,10 +8,12 @@ from fractions import Fraction
 import sympy as sp
 
 from condot.errors import InputError, excerpt
-from condot.symbolic import defect, floats, round_off
-from condot.symbolic.butcher import Tableau
+from condot.symbolic import floats
 from condot.symbolic.exact import decimal_text
+from condot.symbolic.expansion import defect
 from condot.symbolic.floats import Given
+from condot.symbolic.methods import round_off
+from condot.symbolic.methods.butcher import Tableau
 
 Rows = Sequence[Sequence[Given]]  # those of A left of the diagonal, and then b
 

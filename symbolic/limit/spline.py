@@ -9,8 +9,8 @@ from functools import cache
 import sympy as sp
 
 from condot.symbolic import path
+from condot.symbolic.formula import Formula
 from condot.symbolic.path import t
-from condot.symbolic.step import Formula
 
 ENDS = t_0, beta_0, rate_0, t_1, beta_1, rate_1 = sp.symbols(
     "t_0 beta_0 rate_0 t_1 beta_1 rate_1", real=True

@@ -8,10 +8,10 @@ from itertools import groupby, pairwise
 import sympy as sp
 
 from condot.errors import InputError, excerpt
-from condot.symbolic.derivations import markup
-from condot.symbolic.derivations.page import Equation
-from condot.symbolic.derivations.results import Function, Result
 from condot.symbolic.tableau import Tableau
+from condot.symbolic.typeset import markup
+from condot.symbolic.typeset.page import Equation
+from condot.symbolic.typeset.results import Function, Result
 
 _COLUMNS = 88
 _ROWS = 150  # TeX holds a whole display in memory

@@ -10,8 +10,7 @@ import sympy as sp
 
 from condot import progress
 from condot.symbolic import path
-from condot.symbolic.derivations.markup import Box, marked
-from condot.symbolic.derivations.notation import (
+from condot.symbolic.notation import (
     Expectation,
     Remainder,
     Written,
@@ -19,6 +18,7 @@ from condot.symbolic.derivations.notation import (
     name_of,
     primed,
 )
+from condot.symbolic.typeset.markup import Box, marked
 
 PLUS, MINUS, NEGATIVE = Box(" + ", " + ", 1.25), Box(" − ", " - ", 1.25), Box("−", "-", 0.8)
 SPACE = Box(" ", " ", 0.05)

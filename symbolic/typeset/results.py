@@ -13,8 +13,8 @@ import sympy as sp
 from sympy.printing.pycode import MpmathPrinter
 
 from condot.errors import InputError, excerpt
-from condot.symbolic.derivations.checking import Meanings, written_out
-from condot.symbolic.derivations.notation import Remainder
+from condot.symbolic.checking.equality import Meanings, written_out
+from condot.symbolic.notation import Remainder
 
 Argument: TypeAlias = int | float | str | Fraction | mpmath.mpf
 Function: TypeAlias = Callable[..., mpmath.mpf]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
-from condot.symbolic.derivations.markup import Box, marked
-from condot.symbolic.derivations.printing import (
+from condot.symbolic.typeset.markup import Box, marked
+from condot.symbolic.typeset.printing import (
     MINUS,
     NEGATIVE,
     PLUS,

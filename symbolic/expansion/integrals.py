@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.polys.rings import ring
 
 from condot.symbolic import path
-from condot.symbolic.defect import Polynomial
+from condot.symbolic.expansion.defect import Polynomial
 from condot.symbolic.path import lam, t
 
 y = sp.Symbol("y", real=True)

@@ -1,0 +1,1 @@
+"""Second computations, which check the steps of a derivation."""

@@ -1,0 +1,1 @@
+"""Errors as series in the step: defects, sums as integrals, and closed forms."""

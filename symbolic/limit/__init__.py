@@ -1,0 +1,1 @@
+"""The best that a sampler can do: its rational form, the interpolant and the spline."""

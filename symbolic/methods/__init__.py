@@ -1,0 +1,1 @@
+"""Methods, and what one step of them does on a Gaussian."""

@@ -1,0 +1,1 @@
+"""From checked equations to text, LaTeX and mpmath functions."""
