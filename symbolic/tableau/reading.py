@@ -13,6 +13,7 @@ from condot import progress
 from condot.errors import InputError, excerpt
 from condot.limits import MAX_STAGES, whole_number
 from condot.symbolic import floats
+from condot.symbolic.exact import decimal_text
 from condot.symbolic.floats import Given
 from condot.symbolic.methods.butcher import CATALOGUE, Tableau
 from condot.symbolic.tableau import entries, roots
@@ -124,9 +125,11 @@ def _entry(value: object, name: str, digits: int) -> Given:
 
 def _from_parts(parts: Mapping[str, object], name: str, root_digits: int) -> Tableau:
     b, matrix = _row(parts["b"], "b", root_digits), _items(parts["a"], "A")
-    if len(matrix) != len(b):
-        raise InputError(f"the tableau has {len(b)} weights in b, so A needs {len(b)} rows.")
     rows = [_row(row, f"A[{i}]", root_digits) for i, row in enumerate(matrix)]
+    if len(rows) == len(b) - 1 and _starts_at_second_stage(rows):
+        rows = [[], *rows]
+    if len(rows) != len(b):
+        raise InputError(f"the tableau has {len(b)} weights in b, so A needs {len(b)} rows.")
     for i, row in enumerate(rows):
         if not i <= len(row) <= len(b):
             raise InputError(f"the tableau's A[{i}] has {len(row)} entries. Give it {len(b)}.")
@@ -140,8 +143,14 @@ def _from_parts(parts: Mapping[str, object], name: str, root_digits: int) -> Tab
     tableau = entries.meant(rows, name, digits)
     if "c" in parts:
         (nodes,) = _with_errors([_row(parts["c"], "c", root_digits)], digits)
-        _check_nodes(nodes, rows, tableau)
+        _check_nodes(nodes, rows, tableau, len(matrix))
     return tableau
+
+
+def _starts_at_second_stage(rows: entries.Rows) -> bool:
+    """diffrax leaves out the empty first row. Rows that all end in 0 may lack the last instead."""
+    is_triangle = all(len(row) == i + 1 for i, row in enumerate(rows))
+    return is_triangle and any(row[-1].value for row in rows)
 
 
 def _stated_digits(value: object) -> int | None:
@@ -161,10 +170,26 @@ def _with_errors(rows: Sequence[Sequence[Given]], digits: int | None) -> list[li
     return [list(islice(remaining, len(row))) for row in rows]
 
 
-def _check_nodes(nodes: Sequence[Given], rows: entries.Rows, tableau: Tableau) -> None:
+def _check_nodes(
+    nodes: Sequence[Given], rows: entries.Rows, tableau: Tableau, given_rows: int
+) -> None:
+    """A typo in A shows here. The first node, 0, may be left out, so count from the last."""
+    stages = tableau.stages
+    if len(nodes) not in (stages, stages - 1):
+        raise InputError(f"the tableau has {stages} weights in b, so c needs {stages} entries.")
     slack = Fraction(1, 10**tableau.digits) if tableau.digits else 0
-    if len(nodes) != tableau.stages or any(
-        abs(node.value - own) > node.error + sum(max(x.error, slack) for x in row)
-        for node, own, row in zip(nodes, tableau.c, rows, strict=False)
-    ):
-        raise InputError("the tableau's c is not the row sums of A. Correct it or leave it out.")
+    for i, node in enumerate(nodes):
+        stage = i + stages - len(nodes)
+        total = tableau.c[stage]
+        if abs(node.value - total) > node.error + sum(max(x.error, slack) for x in rows[stage]):
+            row = stage + given_rows - stages
+            where = f"A[{row}]" if row >= 0 else "the empty first row"
+            raise InputError(
+                f"the tableau's c must be the row sums of A, but at stage {stage + 1} {where} sums "
+                f"to {_shown(total)}, and c[{i}] is {_shown(node.value)} (off by "
+                f"{decimal_text(abs(node.value - total), 2)}). Check both against their source."
+            )
+
+
+def _shown(value: Fraction) -> str:
+    return str(value) if len(str(value)) <= 12 else decimal_text(value, 12)
