@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from condot.api import NotExactError as NotExactError
-    from condot.api import calibrate as calibrate
-    from condot.api import certify as certify
-    from condot.api import sampling_error as sampling_error
-    from condot.api import threshold as threshold
-    from condot.api.budgeting import budget as budget
-    from condot.api.comparing import compare as compare
+    from condot.api.budget import budget as budget
+    from condot.api.calibrate import NotExactError as NotExactError
+    from condot.api.calibrate import calibrate as calibrate
+    from condot.api.certify import certify as certify
+    from condot.api.compare import compare as compare
     from condot.api.comparison import Comparison as Comparison
+    from condot.api.measuring import sampling_error as sampling_error
+    from condot.api.threshold import threshold as threshold
     from condot.calibration import Calibration as Calibration
     from condot.errors import InputError as InputError
     from condot.models.diffusers import diffusers_scheduler as diffusers_scheduler
@@ -44,14 +44,14 @@ __version__ = "0.2.0"
 _HOMES = {
     "Target": "numeric.target",
     "load_target": "readers",
-    "calibrate": "api",
+    "calibrate": "api.calibrate",
     "Calibration": "calibration",
     "load_calibration": "schedule_file",
-    "sampling_error": "api",
+    "sampling_error": "api.measuring",
     "SamplingError": "numeric.error",
-    "certify": "api",
+    "certify": "api.certify",
     "Certificate": "numeric.certificate",
-    "threshold": "api",
+    "threshold": "api.threshold",
     "derive": "symbolic.derivations",
     "Derivation": "symbolic.derivations",
     "check_theorems": "verify.checks",
@@ -59,7 +59,7 @@ _HOMES = {
     "flow_matching_scheduler": "models.flow_matching",
     "time_grid": "models.flow_matching",
     "InputError": "errors",
-    "NotExactError": "api",
+    "NotExactError": "api.calibrate",
     "Schedule": "numeric.schedule",
     "Grid": "numeric.grid",
     "Tableau": "symbolic.tableau",
@@ -69,9 +69,9 @@ _HOMES = {
     "load_sampler": "models.sampler_file",
     "diffusers_scheduler": "models.diffusers",
     "diffusers_velocity": "models.diffusers",
-    "budget": "api.budgeting",
+    "budget": "api.budget",
     "Budget": "numeric.solvers.closed_form.budget",
-    "compare": "api.comparing",
+    "compare": "api.compare",
     "Comparison": "api.comparison",
     "tune": "models.tuning.tuner",
     "TuningReport": "models.tuning.report",

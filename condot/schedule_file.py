@@ -17,7 +17,7 @@ from condot.numeric.grid import as_grid
 from condot.numeric.problem import Problem
 from condot.numeric.real import Real, real
 from condot.numeric.schedule import FAMILIES, FamilySchedule, PolynomialSchedule
-from condot.numeric.schedule.family import saved_list, saved_numbers
+from condot.numeric.schedule.saved_lists import saved_list, saved_numbers
 from condot.numeric.target import Target
 from condot.saved_file import opening, read_json
 from condot.symbolic.exact import decimal_text, exact_number

@@ -3,39 +3,15 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from condot.numeric.error import SamplingError
+from condot.api.comparison_rows import Entry, best_stock, summary
 from condot.numeric.real import Real
-from condot.numeric.sampler import Sampler
 from condot.numeric.target import Target
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Group: TypeAlias = Literal["stock", "given", "condot"]
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A stock sampler, a user's, or a calibration with its `status`; and its exact error."""
-
-    name: str
-    group: Group
-    sampler: Sampler = field(repr=False)
-    error: SamplingError
-    status: str | None = None
-
-    @property
-    def w2_squared(self) -> Real:
-        """The squared Wasserstein distance from the target."""
-        return self.error.w2_squared
-
-    @property
-    def method(self) -> str:
-        """The name, without a stock sampler's grid."""
-        return self.name.partition(", ")[0] if self.group == "stock" else self.name
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,13 +41,12 @@ class Comparison:
     @property
     def best_stock(self) -> Entry:
         """The stock sampler with the least W2²."""
-        return next(row for row in self.rows if row.group == "stock")
+        return best_stock(self.rows)
 
     @property
     def summary(self) -> tuple[Entry, ...]:
         """The rows, with each stock method only on its best grid."""
-        best = {row.method: row for row in reversed(self.rows) if row.group == "stock"}
-        return tuple(row for row in self.rows if row.group != "stock" or best[row.method] is row)
+        return summary(self.rows)
 
     def to_json(self) -> dict[str, object]:
         """What `condot compare --json` prints.
@@ -123,7 +98,7 @@ class Comparison:
         from condot import plots
         from condot.api.comparison_plot import comparison_figure
 
-        figure = comparison_figure(self)
+        figure = comparison_figure(self.target, self.rows, self.limit)
         if path is not None:
             plots.save(figure, path)
         return figure

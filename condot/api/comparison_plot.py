@@ -1,9 +1,6 @@
 """The picture of a comparison."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import mpmath
 import numpy as np
@@ -12,36 +9,36 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from condot.api.comparison_rows import Entry, best_stock, summary
 from condot.numeric.arithmetic import FloatArray
 from condot.numeric.real import Real
-
-if TYPE_CHECKING:
-    from condot.api.comparison import Comparison
+from condot.numeric.target import Target
 
 _STOCK = "#666666"
 _COLOURS = ("#0b6fb8", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _FLOOR = -16  # the log of a relative error that float64 does not see
 
 
-def comparison_figure(found: Comparison) -> Figure:
+def comparison_figure(target: Target, rows: Sequence[Entry], limit: Real) -> Figure:
     """Each sampler's W2², and each variance's error under the best stock sampler and the others."""
-    figure = Figure(figsize=(11.5, max(4, 1.4 + 0.25 * len(found.summary))), layout="constrained")
+    figure = Figure(figsize=(11.5, max(4, 1.4 + 0.25 * len(summary(rows)))), layout="constrained")
     left, right = figure.subplots(1, 2)
-    figure.suptitle(f"Exact error on the Gaussian, with {found.evaluations} field evaluations")
-    others = [row for row in found.rows if row.group != "stock"]
+    evaluations = rows[0].sampler.evaluations
+    figure.suptitle(f"Exact error on the Gaussian, with {evaluations} field evaluations")
+    others = [row for row in rows if row.group != "stock"]
     colours = {id(row): _COLOURS[n % len(_COLOURS)] for n, row in enumerate(others)}
-    _totals(left, found, colours)
-    _by_variance(right, found, colours)
+    _totals(left, target, rows, colours)
+    _by_variance(right, target, rows, limit, colours)
     return figure
 
 
-def _totals(axes: Axes, found: Comparison, colours: dict[int, str]) -> None:
-    largest = _logs([row.w2_squared for row in found.rows])
-    floor = 2 * _FLOOR + float(np.log10(float(found.target.variances[-1])))
+def _totals(axes: Axes, target: Target, rows: Sequence[Entry], colours: dict[int, str]) -> None:
+    largest = _logs([row.w2_squared for row in rows])
+    floor = 2 * _FLOOR + float(np.log10(float(target.variances[-1])))
     visible = largest[largest > floor]
     edge = (visible.min() if len(visible) else floor) - 1
-    for height, row in enumerate(found.summary):
-        grids = [r.w2_squared for r in found.rows if r.group == "stock" and r.method == row.method]
+    for height, row in enumerate(summary(rows)):
+        grids = [r.w2_squared for r in rows if r.group == "stock" and r.method == row.method]
         axes.plot(np.maximum(_logs(grids), edge), [height] * len(grids), "|", color="#aaaaaa")
         (log,) = _logs([row.w2_squared])
         colour = colours.get(id(row), _STOCK)
@@ -49,7 +46,7 @@ def _totals(axes: Axes, found: Comparison, colours: dict[int, str]) -> None:
         if log <= floor:
             text = f"{row.w2_squared:.0e}" if row.w2_squared else "0"
             axes.annotate(text, (edge, height), (7, -3), textcoords="offset points", size="small")
-    names = [row.name[:48] for row in found.summary]
+    names = [row.name[:48] for row in summary(rows)]
     axes.set_yticks(range(len(names)), names, fontsize="small", parse_math=False)
     axes.set(xlabel="W2² (grey ticks: the same method on other grids)", title="Total error")
     _in_powers(axes.xaxis)
@@ -57,13 +54,15 @@ def _totals(axes: Axes, found: Comparison, colours: dict[int, str]) -> None:
     axes.grid(alpha=0.25)
 
 
-def _by_variance(axes: Axes, found: Comparison, colours: dict[int, str]) -> None:
-    variances = np.array(found.target.variances, dtype=float)
+def _by_variance(
+    axes: Axes, target: Target, rows: Sequence[Entry], limit: Real, colours: dict[int, str]
+) -> None:
+    variances = np.array(target.variances, dtype=float)
     positive = variances > 0
     style = {"marker": "o" if len(variances) <= 30 else "", "markersize": 4, "linewidth": 1}
-    limit = _logs([found.limit])[0]
-    floor = min(_FLOOR, limit - 2) if found.limit else _FLOOR
-    for row in (found.best_stock, *(row for row in found.rows if row.group != "stock")):
+    level = _logs([limit])[0]
+    floor = min(_FLOOR, level - 2) if limit else _FLOOR
+    for row in (best_stock(rows), *(row for row in rows if row.group != "stock")):
         logs = _logs(row.error.relative_scale_errors)[positive]
         if logs.max() < floor:
             label = f"{row.name[:48]} (below 1e{floor:.0f})"
@@ -72,8 +71,8 @@ def _by_variance(axes: Axes, found: Comparison, colours: dict[int, str]) -> None
             shown = np.maximum(logs, floor)
             colour = colours.get(id(row), _STOCK)
             axes.plot(variances[positive], shown, color=colour, label=row.name[:48], **style)  # type: ignore[arg-type]
-    if found.limit:
-        axes.axhline(limit, color="black", linestyle="--", linewidth=1, label="limit for the range")
+    if limit:
+        axes.axhline(level, color="black", linestyle="--", linewidth=1, label="limit for the range")
     axes.set(xscale="log", xlabel="variance", ylabel="relative error of σ")
     axes.set_title("Error in each eigendirection")
     axes.set_ylim(np.floor(axes.get_ylim()[0]), np.ceil(axes.get_ylim()[1]))

@@ -22,7 +22,7 @@ def budget(
     as_json: options.Json = False,
 ) -> None:
     """Count the fewest steps for exactness, and for a given error."""
-    from condot.api.budgeting import budget as count
+    from condot.api.budget import budget as count
     from condot.numeric.schedule.nodal import MAX_NODAL_STEPS
 
     with showing_progress():

@@ -63,7 +63,7 @@ def calibrate(
     The schedule is for a Gaussian. For a trained model, use condot.tune in Python.
     """
     _check_destinations(given.source, output, plot)
-    from condot import api
+    from condot.api import calibrate as api
     from condot.numeric.arithmetic import as_arithmetic
 
     with showing_progress():

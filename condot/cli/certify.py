@@ -21,7 +21,7 @@ def certify(
     as_json: options.Json = False,
 ) -> None:
     """Prove that an exact schedule lies beside a saved one, or prove its minimax bound."""
-    from condot import api
+    from condot.api import certify as api
     from condot.schedule_file import load_calibration
 
     result = load_calibration(file)

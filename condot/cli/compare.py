@@ -35,7 +35,7 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Set the exact errors of the stock samplers and of condot's side by side."""
-    from condot.api import comparing
+    from condot.api import compare as api
 
     if plot is not None:
         from condot.plots import check_destination
@@ -43,7 +43,7 @@ def compare(
         check_destination(plot)
     target = given.read()
     with showing_progress():
-        found = comparing.compare(
+        found = api.compare(
             target if mean is None else target.with_mean(mean),
             evaluations,
             samplers=samplers or (),

@@ -11,7 +11,7 @@ def threshold(
     as_json: options.Json = False,
 ) -> None:
     """Find the fewest steps at which the paper's root exists."""
-    from condot import api
+    from condot.api import threshold as api
 
     with showing_progress():
         steps = api.threshold(given.read())

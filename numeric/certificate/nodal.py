@@ -15,10 +15,11 @@ from condot.numeric.arithmetic import balls, to_fraction
 from condot.numeric.certificate.enclosure import loss_enclosure
 from condot.numeric.certificate.statement import Certificate
 from condot.numeric.problem import Problem
-from condot.numeric.schedule.nodal import NodalSchedule, RangeBound
+from condot.numeric.schedule.nodal import NodalSchedule
 from condot.numeric.schedule.nodal.bound import range_bound
 from condot.numeric.schedule.nodal.construction import Stepping, enclose, log10
 from condot.numeric.schedule.nodal.points import exact_points, spare_points
+from condot.numeric.schedule.range_bound import RangeBound
 from condot.symbolic.exact import decimal_text
 from condot.symbolic.limit import rational
 

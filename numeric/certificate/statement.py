@@ -7,8 +7,8 @@ from typing import Any, Self
 
 from condot.errors import InputError
 from condot.limits import MAX_DEGREE, MAX_VARIANCES, whole_number
-from condot.numeric.schedule.family import saved_list, saved_numbers
-from condot.numeric.schedule.nodal import RangeBound
+from condot.numeric.schedule.range_bound import RangeBound
+from condot.numeric.schedule.saved_lists import saved_list, saved_numbers
 from condot.symbolic.exact import decimal_text, exact_number, exact_text
 
 MAX_FIGURE_EXPONENT = 10**5  # J_S is a square, so it is far smaller than any input

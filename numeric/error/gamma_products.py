@@ -19,7 +19,7 @@ from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.error.products import Products
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import PolynomialSchedule
-from condot.numeric.schedule.chebyshev import is_positive
+from condot.numeric.schedule.monotone import is_positive
 from condot.symbolic import path
 from condot.symbolic.expansion import gamma
 from condot.symbolic.formula import Formula

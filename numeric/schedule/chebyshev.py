@@ -1,4 +1,4 @@
-"""The polynomial family in Chebyshev coordinates, and the condition that makes a member usable.
+"""The polynomial family in Chebyshev coordinates.
 
 Users see θ, the monomial coefficients of the correction Σ θ_j t^j. Solvers write the same
 polynomial as t Σ c_j T_j(2t−1), because monomials of high degree are hopelessly conditioned.
@@ -7,22 +7,15 @@ polynomial as t Σ c_j T_j(2t−1), because monomials of high degree are hopeles
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
-from typing import TypeVar
 
 import flint
 import numpy as np
 from numpy.polynomial import Chebyshev
 
 from condot.numeric.arithmetic import Array, Exact, FloatArray, Number, to_fraction
-from condot.numeric.arithmetic.kernels import kernel
-from condot.numeric.schedule import PolynomialSchedule, noise_polynomial
-from condot.symbolic import path
-from condot.symbolic.formula import Formula
+from condot.numeric.schedule.polynomial import PolynomialSchedule, noise_polynomial
 
 TIME = Chebyshev.identity(domain=[0, 1])
-_MAX_BISECTIONS = 60
-
-_Function = TypeVar("_Function", Array, flint.fmpq_poly)  # of t: by its values, or exactly
 
 
 @cache
@@ -63,38 +56,3 @@ def schedule_from(
     exact = [[flint.fmpq(*to_fraction(c).as_integer_ratio())] for c in coefficients]
     theta = (to_monomials(len(exact)) * flint.fmpq_mat(exact)).entries()
     return PolynomialSchedule(tuple(round(Fraction(int(x.p), int(x.q)), places) for x in theta))
-
-
-@cache
-def _margin() -> Formula:
-    return Formula(path.JET, (path.margin(),))
-
-
-def margin(times: _Function, noise: _Function, noise_rate: _Function) -> _Function:
-    """β − tβ′, which has the sign of the rate of t/β. It is linear in β."""
-    value: _Function = kernel(_margin())(None, times, 1, noise, noise_rate)[0]
-    return value
-
-
-def is_monotone(schedule: PolynomialSchedule) -> bool:
-    """Whether the margin is positive on all of [0, 1], decided in exact arithmetic.
-
-    Then β/t falls strictly to β(1) = 0, so β > 0 before t=1 and t/β is strictly increasing.
-    """
-    noise = schedule.polynomial
-    return is_positive(margin(flint.fmpq_poly([0, 1]), noise, noise.derivative()))
-
-
-def is_positive(polynomial: flint.fmpq_poly) -> bool:
-    """On all of [0, 1]: by Descartes' rule of signs, halving where it does not decide."""
-    half = flint.fmpq(1, 2)
-    pending = [(polynomial, 0)]
-    while pending:
-        piece, depth = pending.pop()
-        if piece(0) <= 0 or piece(1) <= 0 or depth > _MAX_BISECTIONS:
-            return False
-        # t = 1/(1+x) takes the interval to x ≥ 0.
-        unfolded = flint.fmpq_poly(piece.coeffs()[::-1])(flint.fmpq_poly([1, 1]))
-        if any(c < 0 for c in unfolded.coeffs()):
-            pending += [(piece(flint.fmpq_poly([left, half])), depth + 1) for left in (0, half)]
-    return True

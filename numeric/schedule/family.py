@@ -2,15 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from fractions import Fraction
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
-from condot.errors import InputError
 from condot.numeric.schedule.base import Schedule
-from condot.symbolic.exact import exact_number
-
-if TYPE_CHECKING:
-    from condot.numeric.schedule.nodal import RangeBound
+from condot.numeric.schedule.range_bound import RangeBound
 
 
 class FamilySchedule(Schedule):
@@ -24,7 +19,7 @@ class FamilySchedule(Schedule):
 
     family: ClassVar[str]
     file_format: ClassVar[int]
-    bound: "RangeBound | None" = None
+    bound: RangeBound | None = None
 
     @property
     def has_linear_signal(self) -> bool:
@@ -53,16 +48,3 @@ class FamilySchedule(Schedule):
     @abstractmethod
     def from_json(cls, data: Mapping[str, object]) -> Self:
         """The inverse of `to_json`. A missing key is a KeyError, a bad value an InputError."""
-
-
-def saved_list(values: object, name: str, most: int) -> list[object]:
-    """A list from a schedule file, or a refusal."""
-    if not isinstance(values, list) or len(values) > most:
-        raise InputError(f"{name} must be a list of at most {most:,} entries.")
-    return values
-
-
-def saved_numbers(values: object, name: str, most: int) -> tuple[Fraction, ...]:
-    """A list of exact numbers from a schedule file, or a refusal."""
-    entries = saved_list(values, name, most)
-    return tuple(exact_number(x, f"{name}[{i}]") for i, x in enumerate(entries))

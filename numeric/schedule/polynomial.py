@@ -15,7 +15,9 @@ from condot.numeric.arithmetic import Arithmetic, Array
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.real import real
 from condot.numeric.schedule.base import Jet
-from condot.numeric.schedule.family import FamilySchedule, saved_numbers
+from condot.numeric.schedule.family import FamilySchedule
+from condot.numeric.schedule.monotone import is_monotone
+from condot.numeric.schedule.saved_lists import saved_numbers
 from condot.symbolic import path
 from condot.symbolic.exact import exact_text
 from condot.symbolic.formula import Formula
@@ -42,9 +44,7 @@ class PolynomialSchedule(FamilySchedule):
 
     @property
     def monotone(self) -> bool:
-        from condot.numeric.schedule.chebyshev import is_monotone  # which imports this module
-
-        return is_monotone(self)
+        return is_monotone(self.polynomial)
 
     @property
     def size(self) -> str:

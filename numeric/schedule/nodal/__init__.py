@@ -4,7 +4,6 @@
 for a whole range, and `bound` proves what given nodes achieve there.
 """
 
-from condot.numeric.schedule.nodal.claim import RangeBound
 from condot.numeric.schedule.nodal.schedule import MAX_NODAL_STEPS, NodalSchedule, Node
 
-__all__ = ["MAX_NODAL_STEPS", "NodalSchedule", "Node", "RangeBound"]
+__all__ = ["MAX_NODAL_STEPS", "NodalSchedule", "Node"]

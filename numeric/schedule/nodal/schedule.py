@@ -15,8 +15,9 @@ import sympy as sp
 from condot.errors import InputError
 from condot.numeric.arithmetic import Arithmetic, Array, Number, to_ball, to_fraction
 from condot.numeric.arithmetic.kernels import kernel
-from condot.numeric.schedule.family import FamilySchedule, saved_list, saved_numbers
-from condot.numeric.schedule.nodal.claim import RangeBound
+from condot.numeric.schedule.family import FamilySchedule
+from condot.numeric.schedule.range_bound import RangeBound
+from condot.numeric.schedule.saved_lists import saved_list, saved_numbers
 from condot.symbolic import path
 from condot.symbolic.exact import decimal_text, exact_text
 from condot.symbolic.formula import Formula

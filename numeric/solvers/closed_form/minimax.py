@@ -6,9 +6,10 @@ from functools import partial
 
 from condot.limits import MAX_DIGITS
 from condot.numeric.problem import Problem
-from condot.numeric.schedule.nodal import NodalSchedule, RangeBound, zolotarev
+from condot.numeric.schedule.nodal import NodalSchedule, zolotarev
 from condot.numeric.schedule.nodal.bound import range_bound
 from condot.numeric.schedule.nodal.construction import Stepping, exact_nodes, log10
+from condot.numeric.schedule.range_bound import RangeBound
 from condot.numeric.solvers.solution import Solution
 
 _GUARD_DIGITS = 10

@@ -12,7 +12,6 @@ from condot.numeric.arithmetic import to_fraction
 from condot.numeric.error import SamplingError, exact_error, tolerance
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import PolynomialSchedule
-from condot.numeric.schedule.chebyshev import is_monotone
 from condot.numeric.solvers.polynomial import branch, fit
 from condot.numeric.solvers.polynomial.gentle import gentle_schedules
 from condot.numeric.solvers.polynomial.objectives import representatives
@@ -45,7 +44,7 @@ def _first_usable(
     exact and in ball arithmetic, on the very θ that is returned.
     """
     for found in candidates if rival.w2_squared else ():
-        if is_monotone(found.schedule):
+        if found.schedule.monotone:
             error = exact_error(problem, found.schedule, digits, signs=True)
             if error.has_positive_factors and error.w2_squared <= rival.w2_squared:
                 return replace(found, error=error)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from condot.numeric.arithmetic import FloatArray
-from condot.numeric.schedule.chebyshev import margin, noise_series
+from condot.numeric.schedule.chebyshev import noise_series
+from condot.numeric.schedule.monotone import margin
 
 _BARRIER_WEIGHT = 0.01
 _BARRIER_POINTS_PER_DEGREE = 24

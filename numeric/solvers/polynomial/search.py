@@ -13,7 +13,7 @@ from condot.numeric.arithmetic import FLOAT64
 from condot.numeric.arithmetic.long_double import LONG_DOUBLE
 from condot.numeric.grid import Grid
 from condot.numeric.problem import Problem
-from condot.numeric.schedule.chebyshev import is_monotone, to_chebyshev
+from condot.numeric.schedule.chebyshev import to_chebyshev
 from condot.numeric.solvers.polynomial.descent import Descent
 from condot.numeric.solvers.polynomial.objectives import Equations
 from condot.numeric.solvers.polynomial.refine import refine
@@ -96,7 +96,7 @@ class _Search:
             self.descents(coarse, MIN_DIGITS, _COARSE_BALL_WORK),
             self.continuations(coarse, MIN_DIGITS),
         ):
-            if is_monotone(found.schedule):
+            if found.schedule.monotone:
                 start = to_chebyshev(found.schedule.theta)
                 if root := refine(problem, self.variances, start, digits):
                     yield replace(root, updates=root.updates + found.updates)

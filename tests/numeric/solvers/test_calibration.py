@@ -14,7 +14,7 @@ from condot import InputError, Target, calibrate
 from condot.numeric.arithmetic import to_fraction
 from condot.numeric.error import reference_error
 from condot.numeric.schedule import PolynomialSchedule
-from condot.numeric.schedule.chebyshev import is_monotone, is_positive
+from condot.numeric.schedule.monotone import is_positive
 from condot.symbolic.path import t
 
 SSP3 = {"A": [[0, 0, 0], [1, 0, 0], ["1/4", "1/4", 0]], "b": ["1/6", "1/6", "2/3"]}
@@ -145,7 +145,7 @@ def test_eight_steps_are_exact_and_proved_at_any_scale(variances):
 )
 def test_fits_gain_at_any_scale(exponent, steps, documented):
     result = calibrate(Target.from_variances(np.logspace(-4, exponent, 200)), steps)
-    assert is_monotone(result.schedule)
+    assert result.schedule.monotone
     assert result.w2_squared * documented / 100 < result.w2_squared_condot
 
 
@@ -167,7 +167,7 @@ def test_a_fit_takes_a_higher_degree_where_the_steps_are_near_the_largest_deviat
 def test_exactness_is_kept_where_the_errors_sink_into_round_off(target, steps, options):
     result = calibrate(target, steps, **options)
     assert result.status == "exact"
-    assert is_monotone(result.schedule)
+    assert result.schedule.monotone
 
 
 @pytest.mark.parametrize(
@@ -232,5 +232,5 @@ def test_positivity_is_decided_between_any_points():
 
 def test_a_schedule_whose_ratio_turns_back_is_not_monotone():
     # β = (1−t)(1 + θt²) has the margin 1 − θt² + 2θt³, which touches 0 at θ = 27.
-    verdicts = [is_monotone(PolynomialSchedule((Fraction(0), Fraction(c)))) for c in (26, 27)]
+    verdicts = [PolynomialSchedule((Fraction(0), Fraction(c))).monotone for c in (26, 27)]
     assert verdicts == [True, False]

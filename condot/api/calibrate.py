@@ -1,12 +1,11 @@
-"""The calls behind `condot calibrate`, `certify` and `threshold`."""
+"""The call behind `condot calibrate`."""
 
-import os
 from typing import TYPE_CHECKING
 
 from condot.api import advice
 from condot.api.targets import as_target
 from condot.calibration import Calibration
-from condot.errors import InputError, worded
+from condot.errors import worded
 from condot.limits import MAX_DIGITS, MIN_DIGITS, whole_number
 from condot.numeric import certificate
 from condot.numeric.arithmetic import ArithmeticName, to_fraction
@@ -15,8 +14,6 @@ from condot.numeric.grid import GridLike, as_grid
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import CONDOT
 from condot.numeric.solvers.choice import Solver
-from condot.numeric.solvers.polynomial import branch
-from condot.schedule_file import load_calibration
 from condot.symbolic.tableau import MethodLike, as_tableau
 
 if TYPE_CHECKING:
@@ -130,55 +127,3 @@ def calibrate(
     if exact and result.status != "exact":
         raise NotExactError(result)
     return result
-
-
-def certify(result: Calibration | str | os.PathLike[str]) -> certificate.Certificate:
-    """Prove that an exact schedule lies beside a given one, or prove a minimax schedule's bound.
-
-    No status, error figure or earlier certificate is trusted.
-
-    Args:
-        result: A calibration, or the path of a saved one.
-
-    Returns:
-        What was proved. If `proved` is false, `reason` says why.
-
-    Raises:
-        InputError: If `result` is neither, or its file is damaged.
-
-    Examples:
-        >>> import condot
-        >>> condot.certify(condot.calibrate([1, 4], steps=4)).proved
-        True
-    """
-    if isinstance(result, str | os.PathLike):
-        result = load_calibration(result)
-    if not isinstance(result, Calibration):
-        raise InputError(
-            f"certify takes a calibration or the path of a saved one, not {type(result).__name__}."
-        )
-    advice.warn(advice.end_limit_warnings(result.problem))
-    return certificate.certify(result.problem, result.schedule)
-
-
-def threshold(target: "TargetLike") -> int:
-    """Find the fewest midpoint steps that the paper's branch of roots reaches.
-
-    The branch is followed numerically, so this is a measurement and no proof that it ends there.
-    `budget` gives the fewest steps for any schedule.
-
-    Args:
-        target: A `Target`, or anything that `load_target` reads.
-
-    Returns:
-        The number of steps.
-
-    Raises:
-        InputError: If the target has a null direction, or too many distinct variances.
-
-    Examples:
-        >>> import condot
-        >>> condot.threshold("paper:D")
-        229
-    """
-    return branch.threshold(as_target(target))

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from condot.errors import InputError
 from condot.limits import VARIANCE_EXPONENT
-from condot.numeric.schedule.family import saved_numbers
+from condot.numeric.schedule.saved_lists import saved_numbers
 from condot.symbolic.exact import exact_number, exact_text, rounded
 
 _SHOWN_DIGITS = 17

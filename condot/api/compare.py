@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from condot import progress
-from condot.api.calibrating import calibrate
-from condot.api.comparison import Comparison, Entry, Group
+from condot.api.calibrate import calibrate
+from condot.api.comparison import Comparison
+from condot.api.comparison_rows import Entry, Group
 from condot.api.measuring import SamplerLike
 from condot.api.targets import as_target
 from condot.calibration import Calibration

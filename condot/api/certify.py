@@ -1,0 +1,38 @@
+"""The call behind `condot certify`."""
+
+import os
+
+from condot.api import advice
+from condot.calibration import Calibration
+from condot.errors import InputError
+from condot.numeric import certificate
+from condot.schedule_file import load_calibration
+
+
+def certify(result: Calibration | str | os.PathLike[str]) -> certificate.Certificate:
+    """Prove that an exact schedule lies beside a given one, or prove a minimax schedule's bound.
+
+    No status, error figure or earlier certificate is trusted.
+
+    Args:
+        result: A calibration, or the path of a saved one.
+
+    Returns:
+        What was proved. If `proved` is false, `reason` says why.
+
+    Raises:
+        InputError: If `result` is neither, or its file is damaged.
+
+    Examples:
+        >>> import condot
+        >>> condot.certify(condot.calibrate([1, 4], steps=4)).proved
+        True
+    """
+    if isinstance(result, str | os.PathLike):
+        result = load_calibration(result)
+    if not isinstance(result, Calibration):
+        raise InputError(
+            f"certify takes a calibration or the path of a saved one, not {type(result).__name__}."
+        )
+    advice.warn(advice.end_limit_warnings(result.problem))
+    return certificate.certify(result.problem, result.schedule)

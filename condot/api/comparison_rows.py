@@ -1,0 +1,43 @@
+"""The rows of a comparison, and the choice of those that are shown."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from condot.numeric.error import SamplingError
+from condot.numeric.real import Real
+from condot.numeric.sampler import Sampler
+
+Group: TypeAlias = Literal["stock", "given", "condot"]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A stock sampler, a user's, or a calibration with its `status`; and its exact error."""
+
+    name: str
+    group: Group
+    sampler: Sampler = field(repr=False)
+    error: SamplingError
+    status: str | None = None
+
+    @property
+    def w2_squared(self) -> Real:
+        """The squared Wasserstein distance from the target."""
+        return self.error.w2_squared
+
+    @property
+    def method(self) -> str:
+        """The name, without a stock sampler's grid."""
+        return self.name.partition(", ")[0] if self.group == "stock" else self.name
+
+
+def best_stock(rows: Sequence[Entry]) -> Entry:
+    """The first stock sampler, of rows that are sorted best first."""
+    return next(row for row in rows if row.group == "stock")
+
+
+def summary(rows: Sequence[Entry]) -> tuple[Entry, ...]:
+    """Sorted rows, with each stock method only on its best grid."""
+    best = {row.method: row for row in reversed(rows) if row.group == "stock"}
+    return tuple(row for row in rows if row.group != "stock" or best[row.method] is row)
