@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from condot.api.threshold import threshold as threshold
     from condot.calibration import Calibration as Calibration
     from condot.errors import InputError as InputError
+    from condot.models.diffusers import as_velocity as as_velocity
     from condot.models.diffusers import diffusers_scheduler as diffusers_scheduler
     from condot.models.diffusers import diffusers_velocity as diffusers_velocity
     from condot.models.flow_matching import flow_matching_scheduler as flow_matching_scheduler
@@ -67,6 +68,7 @@ _HOMES = {
     "Verification": "verify.findings",
     "Sampler": "numeric.sampler",
     "load_sampler": "models.sampler_file",
+    "as_velocity": "models.diffusers",
     "diffusers_scheduler": "models.diffusers",
     "diffusers_velocity": "models.diffusers",
     "budget": "api.budget",

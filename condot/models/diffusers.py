@@ -7,16 +7,62 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from condot.errors import InputError
+from condot.models.network import NetworkVelocity, WrappedNetwork
 from condot.models.rivals import has_diffusers
 from condot.models.sampling import as_sampler
+from condot.models.schedulers import read_path
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from diffusers import DiffusionPipeline
 
     from condot.calibration import Calibration
+    from condot.models.arrays import Batch
+    from condot.models.path import Prediction
     from condot.models.pipeline_scheduler import SamplerScheduler
     from condot.models.pipeline_velocity import PipelineVelocity
     from condot.numeric.sampler import Sampler
+    from condot.numeric.sampler.diffusers import Scheduler
+
+
+def as_velocity(
+    network: Callable[..., Batch], *, predicts: Prediction | None = None, scheduler: Scheduler
+) -> NetworkVelocity:
+    """A diffusion or flow-matching network, as the function that `tune` and `sample` take.
+
+    They then follow the flow that the network's own schedulers converge to, from their first
+    timestep. A diffusion network is asked only at whole timesteps.
+
+    Args:
+        network: `network(x, timestep)`, as a diffusers loop calls it: `x` is already scaled, and
+            the timestep is the scheduler's. Labels and guidance go in its closure. It may return an
+            object with a `sample`, and may have a parameter `rows`, as `tune` describes.
+        predicts: "noise", "data", "v", or "velocity" for noise − data. By default it is what the
+            scheduler's `prediction_type` says.
+        scheduler: The network's diffusers scheduler, which gives its path. It is left as it is.
+
+    Returns:
+        `velocity(x, sigma)`, in the convention "diffusers".
+
+    Raises:
+        InputError: If `predicts` is unknown, or the scheduler's path is of another kind.
+
+    Examples:
+        >>> import condot, diffusers, torch
+        >>> stock = diffusers.DDIMScheduler(clip_sample=False)
+        >>> def network(x, timestep):  # exact for data of deviation 0.5
+        ...     signal = stock.alphas_cumprod[timestep]
+        ...     return x * (1 - signal).sqrt() / (1 - 0.75 * signal)
+        >>> velocity = condot.as_velocity(network, predicts="noise", scheduler=stock)
+        >>> x = condot.sample(velocity, torch.ones(1), condot.Sampler.stock("ab3", 32))
+        >>> round(x.item(), 2)
+        0.5
+    """
+    if not callable(network):
+        raise InputError("the network is not callable. Give a function network(x, timestep) first.")
+    return WrappedNetwork(network, read_path(scheduler, predicts), scheduler)
 
 
 def diffusers_scheduler(sampler: Sampler | Calibration) -> SamplerScheduler:

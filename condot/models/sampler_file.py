@@ -3,6 +3,7 @@
 import os
 
 from condot.errors import InputError
+from condot.models.tuned_for import checked_record
 from condot.numeric.sampler import Report, Sampler, entries
 from condot.numeric.sampler.sampler import FORMAT
 from condot.saved_file import opening, read_json
@@ -39,7 +40,8 @@ def sampler_from_json(saved: object, source: str) -> Sampler:
         if not isinstance(name, str):
             raise InputError("the name is not text.")
         scale = entries.number(data["input_scale"], "the input's scale")
-        return Sampler(table, name, scale, _report(data.get("report")))
+        tuned_for = None if data["format"] == 1 else checked_record(data["tuned_for"])
+        return Sampler(table, name, scale, _report(data.get("report")), tuned_for)
 
 
 def _report(data: object) -> Report | None:

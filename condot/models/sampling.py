@@ -1,5 +1,7 @@
 """Run a sampler, or a calibration, on a model that was trained on CondOT."""
 
+from typing import cast
+
 from condot.calibration import Calibration
 from condot.errors import InputError
 from condot.models.arrays import Batch
@@ -7,12 +9,19 @@ from condot.models.model import Convention, Model, Velocity
 from condot.numeric.sampler import Sampler
 
 
+class _Default(str):
+    """Tells the default convention from the same word when a caller gives it."""
+
+
+_UNLESS_DECLARED = cast(Convention, _Default("condot"))
+
+
 def sample(
     velocity: Velocity,
     x0: Batch,
     result: Sampler | Calibration,
     *,
-    convention: Convention = "condot",
+    convention: Convention | None = _UNLESS_DECLARED,
 ) -> Batch:
     """Carry the noise `x0` to data.
 
@@ -24,7 +33,8 @@ def sample(
         x0: Noise from N(0, I): a NumPy array, a JAX array or a torch tensor, of any shape.
         result: A sampler, or a calibration, whose schedule, method and grid are then used.
         convention: With "diffusers" the model is `velocity(x, sigma)`, where sigma = 1−t, and it
-            predicts noise − data.
+            predicts noise − data. A function from `diffusers_velocity` or `as_velocity` knows its
+            own.
 
     Returns:
         The samples, in the model's own space. They, and the model's x, have the library, shape,
@@ -32,7 +42,8 @@ def sample(
 
     Raises:
         InputError: If the model returns NaN, infinity or another shape. The message names the
-            time. Under `jax.jit` the values are not known, so only the shape is checked.
+            time. Under `jax.jit` the values are not known, so only the shape is checked. Also if
+            the sampler was tuned for another path than the model's.
 
     Examples:
         >>> import condot
@@ -41,8 +52,8 @@ def sample(
         >>> condot.sample(lambda x, t: -x, np.array([1.0, 2.0]), euler)
         array([0.25, 0.5 ])
     """
-    model = Model(velocity, x0, convention)
-    return model.space.narrow(model.run(as_sampler(result), model.space.widen(x0)))
+    with Model(velocity, x0, None if convention is _UNLESS_DECLARED else convention) as model:
+        return model.space.narrow(model.run(as_sampler(result), model.space.widen(x0)))
 
 
 def as_sampler(result: Sampler | Calibration) -> Sampler:

@@ -8,7 +8,7 @@ import copy
 import inspect
 import warnings
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,17 +31,35 @@ class Scheduler(Protocol):
     def step(self, *args: Any, **kwargs: Any) -> Any: ...
 
 
-def read_table(
-    scheduler: Scheduler, steps: int, options: Mapping[str, object]
-) -> tuple[list[float], list[list[float]]]:
-    """The times and the triangle of weights. `options` go to `set_timesteps`."""
-    name = type(scheduler).__name__
+class Linear(NamedTuple):
+    """What a scheduler does, as weights on the noise and on each of the network's outputs.
+
+    Attributes:
+        started: A copy of the scheduler, at its first step.
+        weights: A row for each of the network's inputs, and a last one for the result.
+    """
+
+    started: Any
+    weights: NDArray[np.float64]
+
+
+def require_scheduler(scheduler: object) -> None:
+    """InputError unless it is a diffusers scheduler."""
     if isinstance(scheduler, type) or not all(
         hasattr(scheduler, part) for part in ("config", "set_timesteps", "step")
     ):
-        raise InputError(f"{name} is not a diffusers scheduler. Give one, such as pipe.scheduler.")
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # diffusers' own
-        started = _started(scheduler, steps, options)
+        raise InputError(
+            f"{type(scheduler).__name__} is not a diffusers scheduler. Give one, such as "
+            "pipe.scheduler."
+        )
+
+
+def read_linear(scheduler: Scheduler, steps: int, options: Mapping[str, object]) -> Linear:
+    """InputError unless it is deterministic and linear. `options` go to `set_timesteps`."""
+    name = type(scheduler).__name__
+    require_scheduler(scheduler)
+    with warnings.catch_warnings(action="ignore"):  # diffusers' own use of NumPy
+        started = started_copy(scheduler, steps, options)
         count = len(started.timesteps)
         probes = np.random.default_rng(0).standard_normal((count + 1, len(_PROBE_SIZES)))
         probes *= _PROBE_SIZES
@@ -52,7 +70,6 @@ def read_table(
             f"{name} is stochastic with these settings: it adds noise, which a table cannot hold. "
             "Use a deterministic scheduler, such as FlowMatchEulerDiscreteScheduler."
         )
-    _require_flow(started)
     if not np.isfinite(states).all():
         raise InputError(
             f"{name} gives NaN or infinity at {steps} steps. Change its settings or the steps."
@@ -63,6 +80,23 @@ def read_table(
             f"{name} is nonlinear with these settings, so it is not a table. Turn off "
             "thresholding and clipping."
         )
+    return Linear(started, weights)
+
+
+def read_table(
+    scheduler: Scheduler, steps: int, options: Mapping[str, object]
+) -> tuple[list[float], list[list[float]]]:
+    """A flow-matching scheduler's times and triangle of weights."""
+    name = type(scheduler).__name__
+    try:
+        started, weights = read_linear(scheduler, steps, options)
+    except InputError as refusal:
+        if "nonlinear" in str(refusal):  # to turn off clipping would not be enough
+            _require_flow(scheduler)
+        raise
+    _require_flow(started)
+    count = len(started.timesteps)
+    weights = weights[1:] * [1, *[-1] * count]  # the network predicts noise − data
     # `timesteps` may have been truncated to integers.
     sigmas = np.array(started.sigmas.tolist()[:count])
     if len(sigmas) < count or not ((sigmas >= 0) & (sigmas <= 1 + _DRIFT)).all():
@@ -99,7 +133,7 @@ def _require_flow(scheduler: Scheduler) -> None:
         raise InputError(_not_flow(name))
 
 
-def _started(scheduler: Scheduler, steps: int, options: Mapping[str, object]) -> Any:
+def started_copy(scheduler: Scheduler, steps: int, options: Mapping[str, object]) -> Any:
     """A copy at its first step. The caller's scheduler is left as it is."""
     name = type(scheduler).__name__
     if scheduler.config.get("use_dynamic_shifting") and "mu" not in options:
@@ -118,22 +152,21 @@ def _started(scheduler: Scheduler, steps: int, options: Mapping[str, object]) ->
 
 
 def _states(started: Any, inputs: NDArray[np.float64], seed: int) -> NDArray[np.float64]:
-    """x_1 … x_N, if x_0 is the first row of `inputs`, and the velocities are the others."""
+    """The network's inputs and the result, if `inputs` holds the first state and its outputs."""
     import torch
 
     scheduler = copy.deepcopy(started)
-    state, *velocities = torch.tensor(inputs)[:, None, None, None, :]
+    state, *outputs = torch.tensor(inputs)[:, None, None, None, :]
     states = []
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
-        for timestep, velocity in zip(scheduler.timesteps, velocities, strict=True):
+        for timestep, output in zip(scheduler.timesteps, outputs, strict=True):
             try:
-                if hasattr(scheduler, "scale_model_input"):  # some warn if it is not called
-                    scheduler.scale_model_input(state, timestep)
-                state = scheduler.step(-velocity, timestep, state, return_dict=False)[0]
+                scale = getattr(scheduler, "scale_model_input", lambda state, _: state)
+                states.append(scale(state, timestep).flatten().tolist())
+                state = scheduler.step(output, timestep, state, return_dict=False)[0]
             except Exception as error:
                 raise InputError(
                     f"{type(scheduler).__name__} cannot take a plain step: {error!r}."
                 ) from error
-            states.append(state.flatten().tolist())
-    return np.array(states)
+    return np.array([*states, state.flatten().tolist()])

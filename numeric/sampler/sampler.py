@@ -3,10 +3,11 @@
 import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Protocol, Self, SupportsFloat, TypeAlias
+from typing import Any, Protocol, Self, SupportsFloat, TypeAlias
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from condot.symbolic.exact import exact_text
 from condot.symbolic.tableau import MethodLike, Tableau
 
 KIND = "sampler"
-FORMAT = 1
+FORMAT = 2  # which adds `tuned_for`; a table without it is still written as format 1
 MAX_TRIANGLE = 4096  # evaluations, where time or memory grows with their square
 
 Number: TypeAlias = SupportsFloat | str
@@ -60,6 +61,8 @@ class Sampler:
         name: What tables and messages call it.
         input_scale: The model's first input is this times x₀.
         report: From `tune`, its error beside the stock samplers'. Otherwise None.
+        tuned_for: From `tune` on a pipeline or on `as_velocity`, the path that the table crosses.
+            It is refused on another. Otherwise None.
 
     Examples:
         >>> import condot
@@ -72,6 +75,7 @@ class Sampler:
     name: str = "custom"
     input_scale: Fraction = Fraction(1)
     report: Report | None = field(default=None, compare=False)
+    tuned_for: Mapping[str, Any] | None = field(default=None, hash=False)
 
     @classmethod
     def from_table(
@@ -264,13 +268,15 @@ class Sampler:
         rows = self.rule.table().exact
         data: dict[str, object] = {
             "kind": KIND,
-            "format": FORMAT,
+            "format": 1 if self.tuned_for is None else FORMAT,
             "name": self.name,
             "evaluations": self.evaluations,
             "input_scale": exact_text(self.input_scale),
             "times": [exact_text(row.time) for row in rows],
             "weights": [{str(v): exact_text(w) for v, w in row.weights.items()} for row in rows],
         }
+        if self.tuned_for is not None:
+            data["tuned_for"] = deepcopy(self.tuned_for)
         return data if self.report is None else data | {"report": self.report.to_json()}
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -50,7 +50,7 @@ def test_a_tuned_sampler_keeps_its_report():
     ("change", "cause"),
     [
         ({"kind": "other"}, "not a sampler's file"),
-        ({"format": 2}, "Upgrade condot"),
+        ({"format": 3}, "Upgrade condot"),
         ({"format": "1"}, "no format number"),
         ({"evaluations": 3}, "not its evaluations"),
         ({"name": 3}, "name"),
