@@ -11,12 +11,12 @@ from contextvars import ContextVar
 _SWITCHES = "certify|exact|gentle|plain|standardize|strict"
 _VALUED = (
     "alpha|arithmetic|as|beta|check|columns|degree|digits|distinct|evaluations|grid|key|method"
-    "|order|sampler|schedule|solver|steps|tolerance|weights"
+    "|model-error|order|parameters|sampler|schedule|solver|span|start|steps|tolerance|weights"
 )
-_KEYWORDS = {"as": "kind", "check": "checks"}
+_KEYWORDS = {"as": "kind", "check": "checks", "model-error": "model_error"}
 # A word after a flag may be its value or the sentence going on, so the values are listed.
 _WORDS = (
-    "auto|paper|first-order|higher-order|optimal|minimax|mpmath|balls|midpoint|euler|uniform"
+    "auto|paper|first-order|higher-order|optimal|minimax|mpmath|balls|float64|exact|midpoint|euler|uniform"
     "|covariance|precisions?|samples|variances|deviations"
 )
 _FLAG = re.compile(

@@ -49,6 +49,28 @@ def velocity(slope: sp.Expr) -> sp.Expr:
     return _mean(_velocity) + slope * (x - _mean(_position))
 
 
+@cache
+def prediction(kind: str) -> sp.Expr:
+    """The exact "velocity", "data", "noise" or "score" at x, in `JET`, `w` and `mu`.
+
+    The first three are regressions on X. The score is the slope of X's log density.
+    """
+    gap = x - _mean(_position)
+    if kind == "score":
+        return (-(gap**2) / (2 * variance())).diff(x)
+    form = {"velocity": _velocity, "data": _data, "noise": _noise}[kind]
+    return _mean(form) + _covariance(form, _position) / variance() * gap
+
+
+@cache
+def prediction_from_velocity(kind: str, known: sp.Symbol) -> sp.Expr:
+    """`prediction` for any target, from x and the velocity `known`, in `JET`."""
+    if kind == "score":  # Tweedie's formula
+        return -prediction_from_velocity("noise", known) / beta
+    solved = sp.solve([_position - x, _velocity - known], [_data, _noise])
+    return {"velocity": known, "data": solved[_data], "noise": solved[_noise]}[kind]
+
+
 def along(expression: sp.Expr, signal: sp.Expr, noise: sp.Expr) -> sp.Expr:
     """An expression in `JET` as a function of t, for α = signal(t) and β = noise(t)."""
     values = (signal, sp.diff(signal, t), noise, sp.diff(noise, t))

@@ -55,6 +55,12 @@ class Tableau:
         """The distinct values of `c`, in the order in which they first occur."""
         return tuple(dict.fromkeys(self.c))
 
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        """The names of the parameters in its entries. Only derivations take such a tableau."""
+        entries = (x for row in (*self.a, self.b) for x in row)
+        return tuple(sorted({str(s) for x in entries for s in getattr(x, "free_symbols", ())}))
+
     def step(
         self,
         rate: Callable[[Fraction, _State], Any],

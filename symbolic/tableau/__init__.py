@@ -1,6 +1,6 @@
-"""Read a Runge–Kutta method from what a user gives. Its order conditions say what was meant."""
+"""Read a method from what a user gives. A tableau's order conditions say what was meant."""
 
 from condot.symbolic.methods.butcher import CATALOGUE, MIDPOINT, Tableau
-from condot.symbolic.tableau.reading import MethodLike, as_tableau
+from condot.symbolic.tableau.reading import MethodLike, as_method, as_tableau
 
-__all__ = ["CATALOGUE", "MIDPOINT", "MethodLike", "Tableau", "as_tableau"]
+__all__ = ["CATALOGUE", "MIDPOINT", "MethodLike", "Tableau", "as_method", "as_tableau"]

@@ -3,7 +3,7 @@
 import ast
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 from typing import Any, TypeVar
@@ -18,6 +18,8 @@ _Number = TypeVar("_Number", Decimal, sp.Expr)
 _MAX_RADICAND = 10**12  # of a root that is kept exact, which sympy would factor
 _MAX_LENGTH = 600  # characters, which also bounds the nesting
 _MAX_SIZE = 10**100
+_MAX_POWER = 12
+_POWERS = tuple(range(-_MAX_POWER, _MAX_POWER + 1))
 _GUARD_DIGITS = 30
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,3})?"
 _SPELLINGS = (
@@ -67,6 +69,30 @@ def evaluated(text: str, name: str, digits: int) -> Given:
     return Given(round(values[1], digits), Fraction(1, 10**digits), surd=_surd(tree, numbers))
 
 
+def with_parameters(text: str, name: str, parameters: Mapping[str, sp.Symbol]) -> sp.Expr:
+    """A formula of numbers and parameters, with + − × ÷, square roots and small whole powers."""
+
+    def bounded(x: sp.Expr) -> sp.Expr:
+        sizes = (abs(number.p) * number.q for number in x.atoms(sp.Rational))
+        powers = (abs(power.exp) for power in x.atoms(sp.Pow))
+        if x.has(sp.zoo, sp.nan, sp.I) or max(sizes, default=0) > _MAX_SIZE:
+            raise ArithmeticError
+        if max(powers, default=0) > _MAX_POWER:
+            raise ArithmeticError
+        return x
+
+    try:
+        tree, numbers = _parsed(text, parameters)
+        values = {key: sp.S(Fraction(number)) for key, number in numbers.items()}
+        values |= {f"p{n}": symbol for n, symbol in enumerate(parameters.values())}
+        return _value(tree, values, lambda x: bounded(sp.sqrt(x)), bounded)
+    except (SyntaxError, ValueError, RecursionError, MemoryError, ArithmeticError):
+        raise InputError(
+            f"{name} is {excerpt(text)}, which cannot be read. Use numbers, the --parameters, "
+            f'+ - * /, sqrt and powers up to {_MAX_POWER}, as in "1-1/(2*c)".'
+        ) from None
+
+
 def _surd(tree: ast.expr, numbers: Mapping[str, Decimal]) -> sp.Expr | None:
     """The formula as p + q√d, if it has one root and no other."""
 
@@ -86,14 +112,16 @@ def _surd(tree: ast.expr, numbers: Mapping[str, Decimal]) -> sp.Expr | None:
         return None
 
 
-def _parsed(text: str) -> tuple[ast.expr, dict[str, Decimal]]:
-    """Each number becomes a name, so that none is ever a float."""
-    if len(text) > _MAX_LENGTH:
+def _parsed(text: str, parameters: Iterable[str] = ()) -> tuple[ast.expr, dict[str, Decimal]]:
+    """Each number becomes a name, so that none is ever a float. Parameters become p0, p1, …"""
+    if len(text) > _MAX_LENGTH or "@" in text:
         raise SyntaxError
+    marks = {name: "@" * count for count, name in enumerate(parameters, start=1)}
+    text = re.sub(r"\b[A-Za-z]\w*", lambda word: marks.get(word[0], word[0]), text)
     text = re.sub(r"/\s+", "/", text.strip().lower().translate(_TYPOGRAPHY))
     for pattern, spelling in _SPELLINGS:
         text = re.sub(pattern, spelling, text)
-    if not re.fullmatch(r"[-+*/()0-9.e sqrt]*", text):
+    if not re.fullmatch(r"[-+*/()0-9.e sqrt@]*", text):
         raise SyntaxError
     numbers: dict[str, Decimal] = {}
 
@@ -101,7 +129,8 @@ def _parsed(text: str) -> tuple[ast.expr, dict[str, Decimal]]:
         numbers[name := f"n{len(numbers)}"] = Decimal(number[0])
         return f" {name} "
 
-    return ast.parse(re.sub(_NUMBER, named, text).strip(), mode="eval").body, numbers
+    text = re.sub("@+", lambda mark: f" p{len(mark[0]) - 1} ", re.sub(_NUMBER, named, text))
+    return ast.parse(text.strip(), mode="eval").body, numbers
 
 
 def _value(
@@ -120,6 +149,8 @@ def _value(
                 return root(value(argument))
             case ast.BinOp(base, ast.Pow(), exponent) if 2 * value(exponent) == 1:
                 return root(value(base))
+            case ast.BinOp(base, ast.Pow(), exponent) if value(exponent) in _POWERS:
+                return normal(value(base) ** int(value(exponent)))
             case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
                 return normal(_OPERATORS[type(sign)](value(left), value(right)))
         raise SyntaxError
