@@ -1,6 +1,7 @@
 """The paper's names for the symbols, and the pieces of a formula that sympy has no class for."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 import sympy as sp
@@ -15,6 +16,18 @@ _NAMES = {
     path.alpha_rate: "α̇_t",
     path.beta_rate: "β̇_t",
 }
+
+GREEK = dict(
+    zip(
+        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "  # noqa: SIM905
+        "tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi "
+        "Omega".split(),
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ",
+        strict=True,
+    )
+)
+_OPERATORS = "πΓΠΣ"  # never a variable
+_TAKEN = "ADEFJKLOPSUVYdeghkntvwαβδελμξσ"  # by the derivations, wherever a parameter may stand
 
 
 class Written(sp.Expr):  # type: ignore[misc]
@@ -62,7 +75,37 @@ def name_of(symbol: sp.Symbol, names: Mapping[sp.Symbol, str]) -> str:
         return primed("A_k", int(match[1]))
     if match := re.fullmatch(r"([KPUV])(\d+(_\d+)?)", symbol.name):
         return f"{match[1]}_{{{match[2].replace('_', ',')}}}"
-    return str(symbol.name)
+    return spelled(symbol.name)
+
+
+def spelled(name: str) -> str:
+    """An identifier as mathematics: `theta` is θ, `c2` is c_2, and a word stands verbatim.
+
+    Any other name is taken to be in the notation of `markup` already.
+    """
+    if not (name.isascii() and name.isidentifier()):
+        return name
+    match = re.fullmatch(r"([A-Za-z]+)(?:_?([0-9]+)|_([A-Za-z]+))?", name)
+    letter = GREEK.get(match[1], match[1]) if match else ""
+    if not match or len(letter) > 1 or letter in _OPERATORS:
+        return f"`{name}`"
+    index = match[2] or match[3] or ""
+    return letter + (f"_{{{index}}}" if len(index) > 1 else index and f"_{index}")
+
+
+def parameter_names(parameters: Iterable[sp.Symbol]) -> dict[sp.Symbol, str]:
+    """The printed names of a user's symbols, for `Page.names`.
+
+    One that would read as a letter of the derivations, or as another of them, stands verbatim.
+    """
+    names = {symbol: spelled(symbol.name) for symbol in parameters}
+    uses = Counter(names.values())
+
+    def is_clear(name: str) -> bool:
+        is_qualified = re.fullmatch(r"[^h]_\{[A-Za-z]{3,}\}", name)  # β_min; but h_max is ours
+        return uses[name] == 1 and (name[0] not in _TAKEN or bool(is_qualified))
+
+    return {x: name if is_clear(name) else f"`{x.name}`" for x, name in names.items()}
 
 
 def written(*terms: sp.Expr) -> sp.Expr:

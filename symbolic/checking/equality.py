@@ -31,15 +31,17 @@ def are_equal(left: sp.Expr, right: sp.Expr, meanings: Meanings) -> bool:
     return not any(expanded(difference, variable, int(count), meanings))
 
 
-def written_out(expression: sp.Expr, meanings: Meanings) -> sp.Expr:
+def written_out(expression: sp.Expr, meanings: Meanings, *, integrate: bool = True) -> sp.Expr:
     """`expression` with each name replaced by what it means, and its operators carried out."""
-    return _value(expression, meanings, {})
+    return _value(expression, meanings, {}, integrate)
 
 
-def _value(part: sp.Expr, meanings: Meanings, known: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+def _value(
+    part: sp.Expr, meanings: Meanings, known: dict[sp.Expr, sp.Expr], integrate: bool = True
+) -> sp.Expr:
     if part in meanings:
         if part not in known:
-            known[part] = _value(meanings[part], meanings, known)
+            known[part] = _value(meanings[part], meanings, known, integrate)
         return known[part]
     if not part.args:
         return part
@@ -47,17 +49,21 @@ def _value(part: sp.Expr, meanings: Meanings, known: dict[sp.Expr, sp.Expr]) -> 
     for done, argument in enumerate(part.args):
         if isinstance(argument, sp.Mul) and any(isinstance(x, sp.Integral) for x in argument.args):
             progress.report("checking integrals", done, len(part.args))
-        arguments.append(_value(argument, meanings, known))
+        arguments.append(_value(argument, meanings, known, integrate))
     if isinstance(part, Written):
         return sp.Add(*arguments)
     if isinstance(part, Expectation):
         terms = sp.Poly(arguments[0], *NORMALS).terms()
         return sp.Add(*(c * sp.Mul(*map(_normal_moment, powers)) for powers, c in terms))
-    if isinstance(part, sp.Integral) and arguments[1] == (t, 0, 1):
+    if isinstance(part, sp.Integral) and not integrate:
+        return sp.Integral(*arguments)
+    if isinstance(part, sp.Subs):
+        return arguments[0].subs(list(zip(*arguments[1:], strict=True)), simultaneous=True)
+    if isinstance(part, sp.Integral) and arguments[1:] == [(t, 0, 1)]:
         return unit_integral(arguments[0])
     rebuilt = part.func(*arguments)
     is_operator = isinstance(part, sp.Derivative | sp.Integral | sp.Sum | sp.Product)
-    return rebuilt.doit() if is_operator else rebuilt
+    return rebuilt.doit(deep=integrate) if is_operator else rebuilt
 
 
 def _normal_moment(n: int) -> sp.Expr:

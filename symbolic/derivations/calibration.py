@@ -61,12 +61,12 @@ def response_matrix(page: Page, distinct: int) -> None:
 
 def invertibility(page: Page, distinct: int) -> None:
     indices = range(1, distinct + 1)
-    weights = [named(f"a_{k}") for k in indices]
+    weights = [named(f"ω_{k}") for k in indices]
     precisions = [sp.Symbol(f"λ_{k}", positive=True) for k in indices]
-    total, z, numerator = named("W"), named("z"), sp.Function("P")
+    total, z, numerator = named("W"), named("χ"), sp.Function("H")
     page.say(
-        f"Take $r = {distinct}$ distinct positive precisions, and suppose that $Σ_k a_k L_{{kj}} "
-        "= 0$ for every column $j$. We show that all $a_k$ are 0. By the definition of $L$,"
+        f"Take $r = {distinct}$ distinct positive precisions, and suppose that $Σ_k ω_k L_{{kj}} "
+        "= 0$ for every column $j$. We show that all $ω_k$ are 0. By the definition of $L$,"
     )
     variances = [s.condot_variance().subs(lam, precision) for precision in precisions]
     page.define(total, written(*(a / v for a, v in zip(weights, variances, strict=True))))
@@ -82,7 +82,7 @@ def invertibility(page: Page, distinct: int) -> None:
     ratio = ((1 - t) / t) ** 2
     page.define(z, ratio)
     page.equal(s.rate(z), sp.factor(ratio.diff(t)))
-    page.say("so that $z$ falls through every positive value once. Then")
+    page.say("so that $χ$ falls through every positive value once. Then")
     offset = sp.cancel(s.condot_variance() / t**2 - ratio)
     page.equal(s.condot_variance(), t**2 * written(z, offset))
     page.say("and the numerator of $W$ over a common denominator is")
@@ -94,16 +94,17 @@ def invertibility(page: Page, distinct: int) -> None:
     rows |= {f"lam{k}": precision for k, precision in enumerate(precisions, start=1)}
     page.result("P", "The numerator of $W$.", z=z, **rows)
     page.equal(t**2 * total * sp.Mul(*factors), numerator(z))
-    page.say("At each pole a single term of $P$ survives:")
+    page.say("At each pole a single term of $H$ survives:")
     for a, pole in zip(weights, poles, strict=True):
         others = (written(pole, -other) for other in poles if other != pole)
         value = numerator(pole)
         page.equal(value, a * sp.Mul(*others), given={value: numerator(z), z: pole})
     page.say(
-        "The precisions differ, so if some $a_k ≠ 0$ then $P$ is not the zero polynomial. Its "
+        "The precisions differ, so if some $ω_k ≠ 0$ then $H$ is not the zero polynomial. Its "
         "degree is below $r$, so $W$ changes sign fewer than $r$ times in $0 < t < 1$. A "
-        "polynomial $Q$ with simple roots at just those points has degree below $r$, yet $Q W$ "
-        "keeps one sign and cannot integrate to 0. Hence all $a_k$ are 0, and $L$ is invertible."
+        "polynomial with simple roots at just those points has degree below $r$, yet its product "
+        "with $W$ keeps one sign and cannot integrate to 0. Hence all $ω_k$ are 0, and $L$ is "
+        "invertible."
     )
 
 
@@ -113,10 +114,10 @@ def first_order(page: Page, distinct: int) -> None:
     page.let(s.condot_meanings(2))
     page.say(
         f"Take $θ = K/S$, with $r = {distinct}$ coefficients. To first order in $h = 1/S$, "
-        "CondOT's variance $v_k$ gains $h u$, where"
+        "CondOT's variance $v_k$ gains $h ψ$, where"
     )
     correction = sum(name * t**j for j, name in enumerate(unknowns, start=1))
-    change = named("u")
+    change = named("ψ")
     page.define(change, sp.factor(condot_error.response_rule()[1]) * correction)
     page.say(
         "Midpoint's defect of third order is no longer 0. It is $h$ times smaller than in general, "
@@ -124,7 +125,7 @@ def first_order(page: Page, distinct: int) -> None:
     )
     page.let({s.bias: condot_error.bias()})
     page.let({_entry(j): condot_error.response(j) for j in range(1, distinct + 1)})
-    third = named("u'''")
+    third = named("ψ'''")
     page.let({third: s.rate(change, 3)})
     response = [_entry(j) * name for j, name in enumerate(unknowns, start=1)]
     weight = condot_error.response_rule()[0]
@@ -153,8 +154,8 @@ def _by_terms(expression: sp.Expr) -> sp.Expr:
 def _show_density(page: Page, order: int) -> dict[int, sp.Symbol]:
     """F_2 … F_order in the ratios V, checked against the defect of one step."""
     page.say(
-        "Write $V_m$ for the $m$-th derivative of the variance over the variance. By the "
-        "Euler–Maclaurin formula, midpoint's log scale error is $Σ_m h^m ∫_0^1 F_m dt$, with"
+        "Write $V_ℓ$ for the $ℓ$-th derivative of the variance over the variance. By the "
+        "Euler–Maclaurin formula, midpoint's log scale error is $Σ_ℓ h^ℓ ∫_0^1 F_ℓ dt$, with"
     )
     names = {}
     for m, density in defect.error_density(MIDPOINT, order).items():
@@ -178,9 +179,13 @@ def higher_order(page: Page, order: int) -> None:
     indices = range(1, order + 1)
     formula = corrections.variance_terms(order)
     polynomials = formula.arguments[2:]
-    changes = [s.v, *(named(f"u_{i}") for i in indices)]
+    changes = [s.v, *(named(f"ψ_{i}") for i in indices)]
+    page.names = {name: f"Θ_{i}" for i, name in enumerate(polynomials, start=1)}
+    page.names |= {
+        sp.Symbol(f"U{i}_{m}"): f"Ψ_{{{i},{m}}}" for i in range(order + 1) for m in range(order + 4)
+    }
     page.say(
-        "Take $θ = K_1 h + K_2 h^2 + …$ with $h = 1/S$, and let $P_i = Σ_j K_{i,j} t^j$. The "
+        "Take $θ = K_1 h + K_2 h^2 + …$ with $h = 1/S$, and let $Θ_i = Σ_j K_{i,j} t^j$. The "
         "corrected variance is CondOT's $v_k$ plus a series in $h$:"
     )
     for name, value in zip(changes, formula.results, strict=True):
@@ -193,11 +198,11 @@ def higher_order(page: Page, order: int) -> None:
     densities = _show_density(page, order + 2)
 
     page.say(
-        "Let $U_{i,m}$ be the $m$-th derivative of $u_i$ over $v_k$, with $u_0 = v_k$. Then "
-        "$V_m = (Σ_i h^i U_{i,m})/(Σ_i h^i U_{i,0})$, and $U_{0,m} = 0$ for $m > 2$. Collect the "
+        "Let $Ψ_{i,ℓ}$ be the $ℓ$-th derivative of $ψ_i$ over $v_k$, with $ψ_0 = v_k$. Then "
+        "$V_ℓ = (Σ_i h^i Ψ_{i,ℓ})/(Σ_i h^i Ψ_{i,0})$, and $Ψ_{0,ℓ} = 0$ for $ℓ > 2$. Collect the "
         "powers of $h$:"
     )
-    residuals = {n: named(f"R_{n}") for n in indices}
+    residuals = {n: named(f"T_{n}") for n in indices}
     for n, name in residuals.items():
         page.define(name, tidy(corrections.residual_density(n).as_expr()))
 
@@ -216,15 +221,15 @@ def higher_order(page: Page, order: int) -> None:
     weight = condot_error.response_rule()[0]
     rests = {n: corrections.residual_density(n).as_expr() - weight * jet(n, 3) for n in indices}
     page.say(
-        f"$R_n$ holds $u_n$ only as $({weight}) U_{{n,3}}$, and $u_n$ holds $P_n$ as $u_1$ holds "
-        "$P_1$. So $∫_0^1 R_n dt$ is $(L K_n)_k$ plus terms in $K_1, …, K_{n−1}$, and setting it "
-        "to 0 gives one $K_n$ after another, always with the same matrix. With $n$ of them, "
-        "$e_k = O(h^{n+3})$ and $J_S = O(S^{-2n-6})$.",
+        f"$T_i$ holds $ψ_i$ only as $({weight}) Ψ_{{i,3}}$, and $ψ_i$ holds $Θ_i$ as $ψ_1$ holds "
+        "$Θ_1$. So $∫_0^1 T_i dt$ is $(L K_i)_k$ plus terms in $K_1, …, K_{i−1}$, and setting it "
+        "to 0 gives one $K_i$ after another, always with the same matrix. With $i$ of them, "
+        "$e_k = O(h^{i+3})$ and $J_S = O(S^{-2i-6})$.",
         provided=not any(rest.has(*(jet(n, m) for m in range(4))) for n, rest in rests.items()),
     )
-    page.say("With a single precision, $P_i = K_i t$, and the first equations set these to 0:")
+    page.say("With a single precision, $Θ_i = K_i t$, and the first equations set these to 0:")
     unknowns = [row[0] for row in corrections.correction_symbols(order, 1)]
-    page.names = {name: f"K_{i}" for i, name in enumerate(unknowns, start=1)}
+    page.names |= {name: f"K_{i}" for i, name in enumerate(unknowns, start=1)}
     page.let({p: name * t for p, name in zip(polynomials, unknowns, strict=True)})
     for i, m in corrections.jet_indices(order):
         page.let({jet(i, m): (s.rate(changes[i], m) if m else changes[i]) / s.v})

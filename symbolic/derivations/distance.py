@@ -19,14 +19,14 @@ _DEVIATION = 1 / sp.sqrt(lam)
 
 
 def wasserstein(page: Page) -> None:
-    output, data, rho = named("Y_S"), named("z_k"), named("ρ")
+    output, data, correlation = named("Y_S"), named("Z_k"), named("γ")
     page.say(
         "Any coupling of the output with the target gives their direction $k$ some correlation "
-        "$ρ$, and its cost there depends on $ρ$ alone. With independent standard normals $ε_k$ and "
-        "$ξ$, every $ρ$ from $−1$ to $1$ is reached by"
+        "$γ$, and its cost there depends on $γ$ alone. With independent standard normals $ε_k$ and "
+        "$ξ$, every $γ$ from $−1$ to $1$ is reached by"
     )
     page.define(output, s.scale * noise + s.mean_scale * mu)
-    mixed = written(rho * noise, sp.sqrt(1 - rho**2) * other_noise)
+    mixed = written(correlation * noise, sp.sqrt(1 - correlation**2) * other_noise)
     page.define(data, written(mu, mixed / sp.sqrt(lam)))
     (size,) = law.output_deviation().at(s.scale)
     drift = law.mean_cost().at(s.mean_scale)[0] * mu**2
@@ -34,15 +34,16 @@ def wasserstein(page: Page) -> None:
     page.say("The cost is")
     page.equal(
         Expectation(written(output, -data) ** 2),
-        written(drift, gap, 2 * written(size, -rho * s.scale) * _DEVIATION),
+        written(drift, gap, 2 * written(size, -correlation * s.scale) * _DEVIATION),
     )
     page.say(
-        "The last term is never negative, and is 0 when $ρ$ is the sign of $D_{1,k}$. Both laws "
+        "The last term is never negative, and is 0 when $γ$ is the sign of $D_{1,k}$. Both laws "
         "have the same eigenvectors, so one coupling does that in every direction. The squared "
         "Wasserstein distance is therefore"
     )
-    k, dimension = sp.symbols("k d", integer=True)
+    k, dimension = sp.Symbol("k", integer=True), sp.Symbol("k_{max}", integer=True)
     page.define(named("J_S"), sp.Sum(written(drift, gap), (k, 1, dimension)))
+    page.label("J")
     _leading_term(page)
     _relative_error(page, size, gap)
     about = "One direction's share of the squared Wasserstein distance."
@@ -75,7 +76,7 @@ def _leading_term(page: Page) -> None:
 
 
 def _relative_error(page: Page, size: sp.Expr, gap: sp.Expr) -> None:
-    relative, bound, digits = named("r_k"), named("τ"), named("p")
+    relative, bound, digits = named("η_k"), named("τ"), named("digits")
     page.say("The relative scale error is")
     page.define(relative, *law.relative_error().at(size, _DEVIATION, _DEVIATION))
     page.result("relative_error", "The relative scale error.", D1=s.scale, lam=lam)
@@ -83,7 +84,7 @@ def _relative_error(page: Page, size: sp.Expr, gap: sp.Expr) -> None:
     page.equal(gap, relative**2 / lam)
     page.say(
         "In a direction of variance 0, the largest standard deviation is the unit instead. By "
-        "convention, a schedule counts as exact at $p$ digits if every $|r_k|$ is below"
+        "convention, a schedule counts as exact at a number of $`digits`$ if every $|η_k|$ is below"
     )
     page.define(bound, *law.tolerance().at(digits))
     page.result("tolerance", "The bound on the errors of an exact schedule.", digits=digits)

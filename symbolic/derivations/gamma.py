@@ -4,7 +4,7 @@ import sympy as sp
 
 from condot.symbolic.derivations import symbols as s
 from condot.symbolic.expansion import gamma
-from condot.symbolic.expansion.gamma import index, root, steps
+from condot.symbolic.expansion.gamma import root, steps
 from condot.symbolic.formula import Formula
 from condot.symbolic.notation import named, written
 from condot.symbolic.tableau import MIDPOINT
@@ -19,37 +19,41 @@ def _in_gammas(formula: Formula, *values: sp.Expr | int) -> sp.Expr:
 
 
 def gamma_product(page: Page) -> None:
+    page.names = {root: "ζ"}
     _rational_factor(page)
-    linear = sp.Function("P")
+    linear = sp.Function("B")
     page.say(
-        "So it is enough to multiply one linear factor $n − z$ over the steps. For a complex $z$ "
+        "So it is enough to multiply one linear factor $n − ζ$ over the steps. For a complex $ζ$ "
         "that is not a whole number, put"
     )
     page.define(linear(root), _in_gammas(gamma.linear_product(), root, steps))
+    page.label("P")
     page.say(
-        "At $S = 0$ this is 1, and going from $S$ to $S + 1$ brings the factor $S − z$:",
+        "At $S = 0$ this is 1, and going from $S$ to $S + 1$ brings the factor $S − ζ$:",
         provided=_in_gammas(gamma.linear_product(), root, 0) == 1,
     )
     page.equal(
         _in_gammas(gamma.linear_product(), root, steps + 1), written(steps, -root) * linear(root)
     )
     page.say(
-        "By induction $P(z)$ is the product of $n − z$ over $n < S$. That is a polynomial in $z$, "
-        "so whole $z$ follow by continuity. Taken from the last step, the product is"
+        "By induction $B(ζ)$ is the product of $n − ζ$ over $n < S$. That is a polynomial in $ζ$, "
+        "so whole $ζ$ follow by continuity. Taken from the last step, the product is"
     )
-    backward = sp.Function("Q")
+    backward = sp.Function("B\u0303")
     page.define(backward(root), _in_gammas(gamma.reversed_linear_product(), root, steps))
     page.say(
-        "It too is 1 at $S = 0$, and it obeys the same recursion, so $Q = P$:",
+        "It too is 1 at $S = 0$, and it obeys the same recursion, so $B\u0303 = B$:",
         provided=_in_gammas(gamma.reversed_linear_product(), root, 0) == 1,
     )
     page.equal(
         _in_gammas(gamma.reversed_linear_product(), root, steps + 1),
         written(steps, -root) * backward(root),
     )
-    page.say("Numerically, $Q$ keeps clear of the poles of $Γ$ where $z$ is past the middle step.")
+    page.say(
+        "Numerically, $B\u0303$ keeps clear of the poles of $Γ$ where $ζ$ is past the middle step."
+    )
     _whole_product(page, linear)
-    about = "The product of $n − z$ over $n < S$."
+    about = "The product of $n − ζ$ over $n < S$."
     page.result("P", about, gamma.linear_product().results[0], z=root, S=steps)
 
 
@@ -71,19 +75,19 @@ def _rational_factor(page: Page) -> None:
     factor = s.expanded_factor(MIDPOINT)
     page.define(s.g, factor, sp.together(factor.xreplace(slopes)), given=slopes)
     page.say(
-        "The slopes vanish as $n → ∞$, where $g_k$ tends to 1. So $g_k = ∏_i (n − z_i)/(n − "
-        "p_i)$, with as many zeros as poles. The poles are where $v_k$ vanishes at a stage's time, "
-        "and their number $m$ does not depend on $S$.",
+        "The slopes vanish as $n → ∞$, where $g_k$ tends to 1. So $g_k = ∏_i (n − ζ_i)/(n − "
+        "ν_i)$, with as many zeros as poles. The poles are where $v_k$ vanishes at a stage's time, "
+        "and their number $i_{max}$ does not depend on $S$.",
         provided=factor.xreplace(dict.fromkeys(slopes, sp.S.Zero)) == 1,
     )
 
 
 def _whole_product(page: Page, linear: sp.FunctionClass) -> None:
-    i, count = sp.symbols("i m", integer=True, positive=True)
-    zero, pole = named("z_i"), named("p_i")
+    i, count = (sp.Symbol(x, integer=True, positive=True) for x in ("i", "i_{max}"))
+    zero, pole = named("ζ_i"), named("ν_i")
     page.say("The product of all step factors is therefore")
     page.define(s.scale, sp.Product(linear(zero) / linear(pole), (i, 1, count)))
     page.say("Its cost does not grow with $S$. For $S = 3$, say, one zero and one pole give")
     page.let({linear(z): _in_gammas(gamma.linear_product(), z, steps) for z in (zero, pole)})
-    factors = sp.Product(written(index, -zero) / written(index, -pole), (index, 0, steps - 1))
+    factors = sp.Mul(*(written(n, -zero) / written(n, -pole) for n in range(3)))
     page.equal(linear(zero) / linear(pole), factors, given={steps: 3})

@@ -27,7 +27,7 @@ _MEAN_FACTOR = named("q_k(n)")
 
 
 def exact_field(page: Page) -> None:
-    data, position, velocity = named("z_k"), named("X_t"), named("X\u0307_t")
+    data, position, velocity = named("Z_k"), named("X_t"), named("X\u0307_t")
     field, flow = sp.Function("u_t"), named("Y_t")
     signal, spread = sp.Function("a", positive=True)(t), sp.Function("b", positive=True)(t)
     page.let({name: path.along(name, signal, spread) for name in path.JET})
@@ -141,24 +141,25 @@ def midpoint_recursion(page: Page) -> None:
     page.define(s.mean_scale, sp.Sum(mean_factor(i) * later, (i, 0, steps - 1)))
     page.say(
         "By induction the output is Gaussian, with mean $D_{2,k} μ_k$ and standard deviation "
-        "$|D_{1,k}|$. For $S = 3$, say,"
+        "$|D_{1,k}|$. After three steps, for example, it is"
     )
     parts: tuple[sp.Expr, ...] = sp.S.One, sp.S.Zero
     for index in range(3):
         parts = law.recursion().at(factor(index), mean_factor(index), *parts)
     output = written(parts[0] * noise, parts[1] * mu)
-    page.equal(s.scale * noise + s.mean_scale * mu, output, given={steps: 3})
+    third = named("Y_3")
+    page.equal(third, output, given={third: s.scale * noise + s.mean_scale * mu, steps: 3})
 
 
 def mean_exactness(page: Page) -> None:
     page.names = s.UNEVEN
-    start, middle, end = named("m_n"), named("m_{n+1/2}"), named("m_{n+1}")
+    start, middle, end = named("M_n"), named("M_{n+1/2}"), named("M_{n+1}")
     predicted, result = _stages(start, sp.S.One, middle)
-    page.say("Let the sampler's mean after $n$ steps be $m_n μ_k$. It follows the same recursion:")
+    page.say("Let the sampler's mean after $n$ steps be $M_n μ_k$. It follows the same recursion:")
     page.define(middle, predicted)
     page.define(end, result)
     page.say(
-        "Take $α_t = t$ and suppose that $m_n = t_n$, as holds at $n = 0$. Then the field's slope "
+        "Take $α_t = t$ and suppose that $M_n = t_n$, as holds at $n = 0$. Then the field's slope "
         "meets a zero in both stages, whatever the noise schedule and the grid:"
     )
     half = named(_TIMES[1])
@@ -167,7 +168,7 @@ def mean_exactness(page: Page) -> None:
     page.equal(middle, half, given=linear | dict.fromkeys(_RATES, 1))
     page.equal(end, step_end, given=linear | dict.fromkeys(_RATES, 1))
     page.say(
-        "So $m_S = 1$. Conversely, let $m_S = 1$ for every grid and noise schedule. Changing $β̇$ "
+        "So $M_S = 1$. Conversely, let $M_S = 1$ for every grid and noise schedule. Changing $β̇$ "
         "near one interior time, with $β$ kept, moves $A_k$ at that time alone:"
     )
     slope = s.in_precision(path.field())
@@ -180,8 +181,8 @@ def mean_exactness(page: Page) -> None:
     page.equal(sp.Derivative(end, _SLOPES[1]), result.diff(_SLOPES[1]))
     page.equal(sp.Derivative(middle, _SLOPES[0]), sp.factor(predicted.diff(_SLOPES[0])))
     page.say(
-        "If $m_{n+1} = α(t_{n+1})$ whatever the slopes, both responses vanish, so "
-        "$m_{n+1/2} = α(t_{n+1/2})$ and $m_n = α(t_n)$. Going back from the last step, this holds "
+        "If $M_{n+1} = α(t_{n+1})$ whatever the slopes, both responses vanish, so "
+        "$M_{n+1/2} = α(t_{n+1/2})$ and $M_n = α(t_n)$. Going back from the last step, this holds "
         "for every $n$, and the two stages become conditions on $α$ alone:"
     )
     exact = {start: _SIGNALS[0]}

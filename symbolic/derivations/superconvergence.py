@@ -153,15 +153,15 @@ def _summed(terms: dict[int, sp.Expr], order: int) -> sp.Expr:
 
 
 def condot_expansion(page: Page, method: Tableau, order: int) -> None:
-    condot, tau = s.condot_meanings(2), named("τ")
+    condot, delay = s.condot_meanings(2), named("Δ")
     explain_rounding(page, method)
     page.say("CondOT's variance is a quadratic, so $A_k$ and $A_k'$ at one time fix it at all:")
-    later = named("v_k(t+τ)")
+    later = named("v_k(t+Δ)")
     ratio = sp.Poly(_variance_ratio(), t).all_coeffs()[::-1]
     page.equal(
         later / s.v,
-        written(*(tidy(term, tau**n) for n, term in enumerate(ratio))),
-        given=condot | {later: condot[s.v].subs(t, t + tau)},
+        written(*(tidy(term, delay**n) for n, term in enumerate(ratio))),
+        given=condot | {later: condot[s.v].subs(t, t + delay)},
     )
     page.say(f"The {s.DEFECT} of a step from $t_n$ is then a series in those two alone:")
     series = defect.condot_series(method, order + 1)
@@ -169,8 +169,8 @@ def condot_expansion(page: Page, method: Tableau, order: int) -> None:
     show_series(page, s.local_defect, of_method, method, order + 1, _on_condot_step(method))
     page.say(
         "The log scale error $e_k$ is the sum of the defects over the uniform grid, $h = 1/S$. By "
-        "the Euler–Maclaurin formula it is the integral of $Σ_m h^m F_m$, which is what the "
-        "operator $x/(exp(x) − 1)$ makes of $δ_k/h$ when $x$ is $h$ times the time derivative."
+        "the Euler–Maclaurin formula it is the integral of $Σ_ℓ h^ℓ F_ℓ$, which is what the "
+        "operator $h ∂_t/(exp(h ∂_t) − 1)$ makes of $δ_k/h$, where $∂_t$ is the time derivative."
     )
     remainder = Remainder(h ** (order + 1))
     terms = {n: term.as_expr() for n, term in defect.by_power(series, order + 1).items() if term}

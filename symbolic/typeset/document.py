@@ -1,9 +1,11 @@
 """A finished derivation, and the forms in which it is read."""
 
+import hashlib
+import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from itertools import count, groupby, pairwise
 
 import sympy as sp
 
@@ -38,6 +40,7 @@ class Derivation:
         order: The order, if it takes one.
         distinct: The number of distinct precisions, if it takes one.
         results: The formulas that `lambdify` offers, by name.
+        variant: Any other options, as text. It keeps their equations' labels apart.
 
     Examples:
         >>> import condot
@@ -54,6 +57,7 @@ class Derivation:
     order: int | None = None
     distinct: int | None = None
     results: Mapping[str, Result] = field(default_factory=dict)
+    variant: str = ""
 
     @property
     def checks(self) -> int:
@@ -61,12 +65,47 @@ class Derivation:
         own = sum(step.checks for step in self.steps if isinstance(step, Equation))
         return own + sum(part.checks for part in self.parts)
 
+    @property
+    def labels(self) -> dict[str, str]:
+        """For each result, the LaTeX label of the equation that shows it.
+
+        It depends on the derivation's name and options alone, and so is the same in a fragment
+        and in the whole document.
+
+        Examples:
+            >>> import condot
+            >>> condot.derive("local-defect", method="heun2").labels["defect"]
+            'eq:local-defect:heun2-4:defect'
+        """
+        options = (self.method and self.method.to_json(), self.order, self.distinct)
+        words = [_word(str(option)) for option in options if option is not None]
+        words += [_digest(self.variant)] if self.variant else []
+        prefix = ":".join(filter(None, ("eq", self.name, "-".join(words))))
+        shown = (step.results for step in self.steps if isinstance(step, Equation))
+        # amsmath allows an equation one label.
+        return {
+            x: f"{prefix}:{_word(names[-1].replace('^', ''))}" for names in shown for x in names
+        }
+
+    def _numbered(self, section: str) -> Iterator[tuple[str | Equation, str, str]]:
+        """Each step with its number and its label, which only a result's equation has."""
+        numbers, labels = count(1), self.labels
+        for step in self.steps:
+            if isinstance(step, Equation) and step.results:
+                yield step, f"{section}{next(numbers)}", labels[step.results[-1]]
+            else:
+                yield step, "", ""
+
+    def _sections(self) -> Iterator[tuple["Derivation", str]]:
+        return ((part, f"{n}.") for n, part in enumerate(self.parts, start=1))
+
     def lambdify(self, result: str | None = None) -> Function:
         """A result, as the derivation prints it, as an mpmath function.
 
         The function reads `mpmath.mp`'s precision at each call, and adds guard digits where the
-        formula cancels. It takes integers, floats, fractions, decimal strings and mpmath numbers,
-        by position or by name; `help` on it says what each argument is.
+        formula cancels. It takes integers, floats, fractions, decimal strings and mpmath's or
+        sympy's numbers, by position or by name; `help` on it says what each argument is. At a
+        removable singularity it gives the limit, and at a pole it raises `InputError`.
 
         Args:
             result: A key of `results`. By default the last, which is the main result.
@@ -104,17 +143,21 @@ class Derivation:
             >>> print(derivation.text().splitlines()[0])
             CondOT's leading error
         """
-        title = _plain(self.title)
+        return self._text("")
+
+    def _text(self, section: str) -> str:
+        title = f"{section} {_plain(self.title)}".strip()
         blocks = [f"{title}\n{('=' if self.parts else '-') * len(title)}"]
         if self.method:
             blocks.append(f"Method: {markup.printable(self.method.name)}.")
-        for step in self.steps:
+        for step, number, _ in self._numbered(section):
             if isinstance(step, Equation):
-                blocks.append(textwrap.indent("\n".join(step.text), "    "))
+                blocks.append(_text_display(step.text, number))
             else:
                 filled = textwrap.fill(markup.sentence_text(step), _COLUMNS, break_on_hyphens=False)
                 blocks.append(filled.replace("\xa0", " "))
-        return "\n\n".join([*blocks, *(part.text() for part in self.parts)]).rstrip() + "\n"
+        blocks += (part._text(number) for part, number in self._sections())
+        return "\n\n".join(blocks).rstrip() + "\n"
 
     def latex(self, *, standalone: bool | None = None) -> str:
         """The derivation as LaTeX that needs only amsmath.
@@ -136,24 +179,31 @@ class Derivation:
         if not (bool(self.parts) if standalone is None else standalone):
             return "\n".join(self._latex_body()) + "\n"
         heading = rf"\title{{{title}}}\author{{}}\date{{}}\maketitle"
+        if self.parts:
+            heading = r"\numberwithin{equation}{section}" + "\n" + heading
         return "\n".join([_PREAMBLE, heading, *self._latex_body(), r"\end{document}"]) + "\n"
 
     def _latex_body(self) -> Iterator[str]:
         yield r"\begingroup\allowdisplaybreaks"
         if self.method:
             yield f"Method: {markup.escaped_latex(self.method.name)}.\n"
+        labels = self.labels
         for is_short, run in groupby(self.steps, _is_one_line):
             rows = []
             for before, step in pairwise([None, *run]):
+                label = (
+                    labels[step.results[-1]] if isinstance(step, Equation) and step.results else ""
+                )
                 if isinstance(before, str) and isinstance(step, str):
                     yield r"\par\smallskip"
                 if isinstance(step, str):
                     yield markup.sentence_latex(step).replace("–", "--")
                 elif step and is_short:
-                    rows.append(step.latex[0].replace("& ", "", 1))
+                    rows.append((step.latex[0].replace("& ", "", 1), label))
                 elif step:
-                    yield from _displays("align*", step.latex)
-            yield from _displays("gather*", rows)
+                    *first, last = step.latex
+                    yield from _displays("align", [*((row, "") for row in first), (last, label)])
+            yield from _displays("gather", rows)
         yield r"\endgroup"
         for part in self.parts:
             yield f"\n\\section{{{markup.sentence_latex(part.title)}}}"
@@ -167,27 +217,34 @@ class Derivation:
             >>> condot.derive("local-defect", method="heun2").to_json()["coefficients"]["3"]
             '-A0**3/6 + A2/12'
         """
+        return self._json("")
+
+    def _json(self, section: str) -> dict[str, object]:
         data: dict[str, object] = {"name": self.name, "title": _plain(self.title)}
         method = self.method and self.method.to_json()
         options = {"method": method, "order": self.order, "distinct": self.distinct}
         data |= {key: value for key, value in options.items() if value is not None}
         if self.coefficients:
             data["coefficients"] = {str(n): str(term) for n, term in self.coefficients.items()}
-        data |= {"checks": self.checks, "steps": [_step_json(step) for step in self.steps]}
+        data |= {"checks": self.checks, "steps": [_step_json(*x) for x in self._numbered(section)]}
         if self.parts:
-            data["parts"] = [part.to_json() for part in self.parts]
+            data["parts"] = [part._json(number) for part, number in self._sections()]
         return data
 
     def _repr_markdown_(self) -> str:
+        return self._markdown("")
+
+    def _markdown(self, section: str) -> str:
         blocks = [f"{'##' if self.parts else '###'} {markup.sentence_latex(self.title)}"]
         if self.method:
             blocks.append(f"Method: {markup.escaped_markdown(self.method.name)}.")
-        for step in self.steps:
+        for step, number, _ in self._numbered(section):
             if isinstance(step, Equation):
-                blocks.append(f"$$\n{_environment('aligned', step.latex)}\n$$")
+                tag = number and rf"\tag{{{number}}}"
+                blocks.append(f"$$\n{_environment('aligned', step.latex)}{tag}\n$$")
             else:
                 blocks.append(markup.sentence_latex(step))
-        return "\n\n".join([*blocks, *(part._repr_markdown_() for part in self.parts)])
+        return "\n\n".join([*blocks, *(part._markdown(n) for part, n in self._sections())])
 
     def __str__(self) -> str:
         return self.text()
@@ -200,8 +257,35 @@ def _environment(name: str, rows: Sequence[str]) -> str:
     return f"\\begin{{{name}}}\n" + " \\\\\n".join(rows) + f"\n\\end{{{name}}}"
 
 
-def _displays(name: str, rows: Sequence[str]) -> Iterator[str]:
-    return (_environment(name, rows[i : i + _ROWS]) for i in range(0, len(rows), _ROWS))
+def _displays(name: str, rows: Sequence[tuple[str, str]]) -> Iterator[str]:
+    """A row may come with a label. LaTeX numbers those, so fragments can be mixed."""
+    for start in range(0, len(rows), _ROWS):
+        chunk = rows[start : start + _ROWS]
+        if any(label for _, label in chunk):
+            lines = [
+                row + (rf" \label{{{label}}}" if label else r" \notag") for row, label in chunk
+            ]
+            yield _environment(name, lines)
+        else:
+            yield _environment(f"{name}*", [row for row, _ in chunk])
+
+
+def _text_display(rows: Sequence[str], number: str) -> str:
+    lines = [f"    {row}" for row in rows]
+    if number:
+        tag = f"  ({number})"
+        last = lines.pop() if len(lines[-1] + tag) <= _COLUMNS else ""
+        lines.append(last + tag.rjust(_COLUMNS - len(last)))
+    return "\n".join(lines)
+
+
+def _word(text: str) -> str:
+    """The text, or its digest if it is not fit for a label."""
+    return text if re.fullmatch(r"[\w-]{1,32}", text, re.ASCII) else _digest(text)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
 def _is_one_line(step: str | Equation) -> bool:
@@ -212,7 +296,7 @@ def _plain(sentence: str) -> str:
     return markup.sentence_text(sentence).replace("\xa0", " ")
 
 
-def _step_json(step: str | Equation) -> dict[str, object]:
+def _step_json(step: str | Equation, number: str, label: str) -> dict[str, object]:
     if isinstance(step, str):
         return {"kind": "sentence", "text": _plain(step), "latex": markup.sentence_latex(step)}
     return {
@@ -220,4 +304,4 @@ def _step_json(step: str | Equation) -> dict[str, object]:
         "text": "\n".join(step.text),
         "latex": _environment("aligned", step.latex),
         "checks": step.checks,
-    }
+    } | ({"number": number, "label": label, "results": list(step.results)} if number else {})

@@ -10,14 +10,17 @@ from condot.symbolic.typeset.printing import (
     MINUS,
     NEGATIVE,
     PLUS,
-    SPACE,
     Printer,
+    closed,
     is_sum,
+    needs_brackets,
     signed,
+    times,
 )
 
 _COLUMNS = 84
 _EMS = 33.5  # LaTeX's `article` has 34.5, and journals of one column have more
+_NEVER_BROKEN = 0.15  # of a line, however deep in brackets
 _CHUNK = 40  # digits on a line, of a number that is too long for one
 
 _RELATIONS = {
@@ -25,20 +28,29 @@ _RELATIONS = {
     "≈": Box(" ≈ ", r" \approx ", 1.35),
     ":=": Box(" := ", " := ", 1.65),
 }
-_OPEN, _CLOSE = Box("(", r"\Bigl(", 0.6), Box(")", r"\Bigr)", 0.6)
 _TIMES, _INDENT = Box(" ×", r"\times ", 1.25), Box("  ", r"\quad ", 1.0)
 _OVER, _CONTINUED = Box("/", "/", 0.5), Box("\\", r"\backslash", 0.5)
 
 Size = Callable[[Box], float]  # as a fraction of a line
 
 
+def _big(brackets: str) -> tuple[Box, Box]:
+    """Unlike \\left and \\right, these may stand on different lines."""
+    left, right = brackets[0], brackets[1]
+    return Box(left, rf"\Bigl{left}", 0.6), Box(right, rf"\Bigr{right}", 0.6)
+
+
+_OPEN, _CLOSE = _big("()")
+
+
 @dataclass(frozen=True)
 class _Piece:
-    """What is never broken. `lead` goes before it when it starts a line; `fresh` makes it."""
+    """What is never broken. `lead` precedes it at the start of a line, and `glue` elsewhere."""
 
     box: Box
     lead: Box = field(default_factory=Box)
-    fresh: bool = False
+    glue: Box = field(default_factory=Box)
+    fresh: bool = False  # whether it must start a line
 
 
 def _wrapped(before: Box, pieces: list[_Piece], after: Box) -> list[_Piece]:
@@ -55,7 +67,7 @@ class _Breaker:
     def pieces(self, expression: sp.Expr, room: float) -> list[_Piece]:
         """The expression in as few pieces as keeps each within `room`."""
         box = self.printer.box(expression)
-        if self.size(box) <= room:
+        if self.size(box) <= max(room, _NEVER_BROKEN):
             return [_Piece(box)]
         if is_sum(expression) or signed(expression)[0]:
             return self._sum(expression, room)
@@ -65,18 +77,26 @@ class _Breaker:
             return self._product(expression, room)
         if expression.is_Pow:
             power = self.printer.raised(expression.exp)
+            if self.size(power) > 1 / 3 and not expression.exp.is_Number:  # it cannot be broken
+                logarithm = sp.log(expression.base, evaluate=False)
+                exponent = sp.Mul(expression.exp, logarithm, evaluate=False)
+                return self.pieces(sp.exp(exponent, evaluate=False), room)
             return self._within(_OPEN, expression.base, _CLOSE + power, room)
-        if isinstance(expression, sp.Integral):
-            before, after = self.printer.operator(expression)
-            return self._within(before + _OPEN, expression.function, _CLOSE + after, room)
-        return [_Piece(box)]
+        if isinstance(expression, sp.Integral | sp.Sum | sp.Product):
+            before, body, after = self.printer.operator(expression)
+            return self._within(before + _OPEN, body, _CLOSE + after, room)
+        if expression.is_Atom or (expression.is_Function and len(expression.args) > 1):
+            return [_Piece(box)]
+        before, brackets, body, after = self.printer.enclosure(expression)
+        left, right = _big(brackets)
+        return self._within(before + left, body, right + after, room)
 
     def _within(self, before: Box, body: sp.Expr, after: Box, room: float) -> list[_Piece]:
         margin = self.size(before + after)
         return _wrapped(before, self.pieces(body, room - margin), after)
 
-    def _factor(self, factor: sp.Expr, room: float) -> list[_Piece]:
-        if is_sum(factor):
+    def _factor(self, factor: sp.Expr, room: float, *, is_last: bool = True) -> list[_Piece]:
+        if needs_brackets(factor, is_last=is_last):
             return self._within(_OPEN, factor, _CLOSE, room)
         return self.pieces(factor, room)
 
@@ -97,13 +117,16 @@ class _Breaker:
             factors = [*(f for f in wide if f.is_Number), narrow]
             factors += [f for f in wide if not f.is_Number]
         pieces: list[_Piece] = []
-        for factor in factors:
-            first, *rest = self._factor(factor, room - self.size(_TIMES + _OPEN + _CLOSE))
-            if pieces:
-                first = _Piece(SPACE + first.box, _TIMES)
-            elif factor != factors[-1] and "/" in first.box.text and not rest:
-                first = _Piece(replace(first.box, text=f"({first.box.text})"))
-            pieces += [first, *rest]
+        room -= self.size(_TIMES + _OPEN + _CLOSE)
+        for i, factor in enumerate(factors):
+            parts = self._factor(factor, room, is_last=i == len(factors) - 1)
+            if len(parts) == 1:
+                parts = [_Piece(closed(parts[0].box))]
+            elif isinstance(factor, sp.Derivative):
+                parts = _wrapped(_OPEN, parts, _CLOSE)
+            if i:
+                parts[0] = _Piece(parts[0].box, _TIMES, times(factors[i - 1], parts[0].box))
+            pieces += parts
         return pieces
 
     def _number(self, number: sp.Rational) -> list[_Piece]:
@@ -121,10 +144,10 @@ class _Breaker:
         first, *rest = self.pieces(expression, room - self.size(_INDENT + _RELATIONS[":="]))
         lines = [before + first.box]
         for piece in rest:
-            if piece.fresh or self.size(lines[-1] + piece.box) > room:
+            if piece.fresh or self.size(lines[-1] + piece.glue + piece.box) > room:
                 lines.append(_INDENT + piece.lead + piece.box)
             else:
-                lines[-1] += piece.box
+                lines[-1] += piece.glue + piece.box
         return lines
 
 
@@ -132,6 +155,7 @@ def _rows(
     printer: Printer, size: Size, sides: Sequence[sp.Expr], signs: Sequence[str]
 ) -> tuple[Box, list[Box]]:
     """What stands left of the first row, and the rows, which are aligned at their left ends."""
+    printer.require_distinct(set().union(*(side.free_symbols for side in sides)))
     relations = [_RELATIONS[sign] for sign in signs]
     left, *boxes = map(printer.box, sides)
     whole = sum((relation + box for relation, box in zip(relations, boxes, strict=True)), Box())

@@ -1,21 +1,26 @@
 """One notation for names and inline mathematics, read as plain text and as LaTeX.
 
-It is Unicode with TeX's `_`, `^` and braces, as in `λ_k` and `A_k'(t_{n+1/2})`.
+It is Unicode with TeX's `_`, `^` and braces, as in `λ_k` and `A_k'(t_{n+1/2})`. An identifier
+between backticks stands verbatim, in typewriter type.
 """
 
 import re
 import unicodedata
 from dataclasses import dataclass
 
-_COMMANDS = dict(
+from condot.symbolic.notation import GREEK
+
+_COMMANDS = {letter: name for name, letter in GREEK.items()} | dict(
     zip(
-        "αβδεθκλμξπρτ∂∫Σ∏≤≥≠→±·…∞√Γσφ≈",
-        "alpha beta delta epsilon theta kappa lambda mu xi pi rho tau partial int sum prod "  # noqa: SIM905
-        "le ge ne to pm cdot dots infty sqrt Gamma sigma varphi approx".split(),
+        "∂∫Σ∏≤≥≠→±·…∞√φ≈ℓ",
+        "partial int sum prod le ge ne to pm cdot dots infty sqrt varphi approx ell".split(),  # noqa: SIM905
         strict=True,
     )
 )
-_ACCENTS = {"\u0307": "dot", "\u0308": "ddot"}
+_TEX_FUNCTIONS = "log|exp|max|min|arc(?:sin|cos|tan)|(?:sin|cos|tan|cot)h?|sec|csc"
+_OTHER_FUNCTIONS = "dn|ar(?:sinh|cosh|tanh)|sign|erf"
+_ACCENTS = {"\u0307": "dot", "\u0308": "ddot", "\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}
+_VERBATIM = re.compile(r"`(\w+)`", re.ASCII)
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 # Widths in em, rounded up. TeX never breaks a display, so we must know what fits.
@@ -25,7 +30,7 @@ _WIDTHS = {
     **dict.fromkeys("+−-=<>≤≥≈", 1.25),
     **dict.fromkeys("∫Σ∏", 1.6),
     **dict.fromkeys("MWm√", 1.05),
-    **dict.fromkeys("_^{} \u0307\u0308", 0.0),
+    **dict.fromkeys(["_", "^", "{", "}", " ", *_ACCENTS], 0.0),
     "'": 0.3,
 }
 _SCRIPT = re.compile(r"[_^](\{[^{}]*\}|.)")
@@ -49,9 +54,14 @@ def _width(markup: str) -> float:
 
 def marked(markup: str) -> Box:
     """Mathematics written in the notation."""
-    latex = re.sub("(.)([\u0307\u0308])", lambda m: rf"\{_ACCENTS[m[2]]}{{{m[1]}}}", markup)
-    latex = re.sub(r"(?<![a-zA-Z])(log|exp|max|sin|cos|arctan)(?![a-z])", r"\\\1 ", latex)
-    latex = re.sub(r"\bdn\b", r"\\operatorname{dn}", latex)
+    if match := _VERBATIM.search(markup):
+        word = match[1].replace("_", r"\_")
+        verbatim = Box(match[0], rf"\mathtt{{{word}}}", 0.53 * len(match[1]))
+        return marked(markup[: match.start()]) + verbatim + marked(markup[match.end() :])
+    latex = re.sub(f"(.)([{''.join(_ACCENTS)}])", lambda m: rf"\{_ACCENTS[m[2]]}{{{m[1]}}}", markup)
+    latex = re.sub(rf"(?<![a-zA-Z])({_TEX_FUNCTIONS})(?![a-zA-Z])", r"\\\1 ", latex)
+    latex = re.sub(rf"\b({_OTHER_FUNCTIONS})\b", r"\\operatorname{\1}", latex)
+    latex = re.sub(r"_\{([a-zA-Z]{3,})\}", r"_{\\mathrm{\1}}", latex)
     latex = "".join(f"\\{_COMMANDS[c]} " if c in _COMMANDS else c for c in latex)
     latex = re.sub(r" +(?=[ _^'(){},])", "", latex.replace("−", "-"))
     latex = latex.replace(" dt", r"\,dt").replace("+1/2}", r"+\frac12}")

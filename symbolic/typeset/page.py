@@ -1,7 +1,7 @@
 """Write a derivation. An equation reaches the page only if its check succeeds."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import sympy as sp
@@ -25,17 +25,23 @@ class DerivationError(Exception):
 
 @dataclass(frozen=True)
 class Equation:
-    """A chain of equal `sides`, and its lines in both forms. It may open with a definition."""
+    """A chain of equal `sides`, and its lines in both forms. It may open with a definition.
+
+    `names` are the page's own names for symbols, and `results` the results that it shows.
+    """
 
     sides: tuple[sp.Expr, ...]
     defines: bool
     text: tuple[str, ...]
     latex: tuple[str, ...]
+    names: Mapping[sp.Symbol, str] = field(default_factory=dict, compare=False)
+    results: tuple[str, ...] = ()
+    is_checked: bool = True
 
     @property
     def checks(self) -> int:
         """The equalities that were checked: all of them but a definition."""
-        return len(self.sides) - 1 - self.defines
+        return len(self.sides) - 1 - self.defines if self.is_checked else 0
 
 
 class Page:
@@ -79,6 +85,17 @@ class Page:
         """
         self._show(sides, given, shown, defines=False)
 
+    def stated(
+        self, *sides: sp.Expr, checked: bool | None, defines: bool = False, shown: Shown = None
+    ) -> None:
+        """Show a chain with the verdict of the caller's own check, or None if it has had none."""
+        sides = tuple(map(sp.S, sides))
+        if checked is not None and not checked:
+            raise self._failure(*sides)
+        self._print(sides, shown, defines=defines, is_checked=bool(checked))
+        if defines:
+            self._meanings[sides[0]] = sides[1]
+
     def result(
         self, name: str, about: str, formula: sp.Expr | None = None, /, **arguments: sp.Expr
     ) -> None:
@@ -91,6 +108,44 @@ class Page:
             **arguments: The function's arguments in order, each with the symbol that it stands
                 for. Every other name is read as the page has defined it.
         """
+        self._offer(name, about, formula, arguments, integrate=True)
+
+    def result_as_it_stands(
+        self, name: str, about: str, formula: sp.Expr | None = None, /, **arguments: sp.Expr
+    ) -> None:
+        """Like `result`, but integrals stay integrals, which `lambdify` takes by quadrature."""
+        self._offer(name, about, formula, arguments, integrate=False)
+
+    def label(self, name: str) -> None:
+        """Number the last equation, as the one that shows the result `name`.
+
+        Otherwise that is the equation that defines the result's formula, or the latest that has it
+        for a side, or the last one when the result is offered.
+        """
+        self._label(name, None)
+
+    def _label(self, name: str, formula: sp.Expr | None) -> None:
+        equations = {i: step for i, step in enumerate(self.steps) if isinstance(step, Equation)}
+        if not equations or any(name in equation.results for equation in equations.values()):
+            return
+
+        def fit(i: int) -> tuple[bool, bool, int]:
+            sides = [side for side in equations[i].sides if not side.is_Number]
+            return equations[i].defines and formula in sides[:1], formula in sides, i
+
+        best = max(equations, key=fit)
+        self.steps[best] = replace(equations[best], results=(*equations[best].results, name))
+
+    def _offer(
+        self,
+        name: str,
+        about: str,
+        formula: sp.Expr | None,
+        arguments: dict[str, sp.Expr],
+        *,
+        integrate: bool,
+    ) -> None:
+        self._label(name, formula)
         if formula is None:
             formula = next(s for s in reversed(self.steps) if isinstance(s, Equation)).sides[-1]
         meanings = {key: sp.S(meaning) for key, meaning in self._meanings.items()}
@@ -100,18 +155,26 @@ class Page:
         printer = Printer(self.names)
         notation = {key: printer.box(symbol).text for key, symbol in arguments.items()}
         about = sentence_text(about).replace("\xa0", " ")
-        self.results[name] = Result(name, about, notation, formula, meanings)
+        self.results[name] = Result(name, about, notation, formula, meanings, integrate)
 
     def _show(
         self, sides: tuple[sp.Expr, ...], given: Meanings | None, shown: Shown, *, defines: bool
     ) -> None:
         sides = tuple(map(sp.S, sides))
-        printer = Printer(self.names)
         meanings = {name: sp.S(x) for name, x in {**self._meanings, **(given or {})}.items()}
         for left, right in pairwise(sides[defines:]):
             if not are_equal(left, right, meanings):
-                claim = " = ".join(printer.box(side).text[:200] for side in (left, right))
-                raise DerivationError(f"this step failed its check: {claim}")
+                raise self._failure(left, right)
+        self._print(sides, shown, defines=defines, is_checked=True)
+
+    def _failure(self, *sides: sp.Expr) -> DerivationError:
+        claim = " = ".join(Printer(self.names).box(side).text[:200] for side in sides)
+        return DerivationError(f"this step failed its check: {claim}")
+
+    def _print(
+        self, sides: tuple[sp.Expr, ...], shown: Shown, *, defines: bool, is_checked: bool
+    ) -> None:
+        printer = Printer(self.names)
         relations = [":=" if defines else "=", *["="] * (len(sides) - 2)]
         if self.digits and shown:
             sides = (*sides[: -len(shown)], *shown)
@@ -119,7 +182,7 @@ class Page:
         elif self.digits:
             sides = tuple(_in_decimals(side, self.digits) for side in sides)
         lines = text_lines(printer, sides, relations), latex_lines(printer, sides, relations)
-        self.steps.append(Equation(sides, defines, *lines))
+        self.steps.append(Equation(sides, defines, *lines, dict(self.names), (), is_checked))
 
 
 def _in_decimals(side: sp.Expr, digits: int) -> sp.Expr:

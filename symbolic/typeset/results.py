@@ -2,25 +2,19 @@
 
 import inspect
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import cached_property
 from typing import TypeAlias
 
 import mpmath
 import sympy as sp
-from sympy.printing.pycode import MpmathPrinter
 
-from condot.errors import InputError, excerpt
 from condot.symbolic.checking.equality import Meanings, written_out
 from condot.symbolic.notation import Remainder
+from condot.symbolic.typeset.evaluation import Argument, Evaluator
 
-Argument: TypeAlias = int | float | str | Fraction | mpmath.mpf
 Function: TypeAlias = Callable[..., mpmath.mpf]
-
-_GUARD_BITS = 64
-_DOUBLINGS = 8
 
 _GLOSSARY = {
     "lam": "the precision, 1/variance",
@@ -61,6 +55,7 @@ class Result:
     notation: Mapping[str, str]
     _printed: sp.Expr
     _meanings: Meanings = field(default_factory=dict)
+    _integrate: bool = True
 
     @property
     def arguments(self) -> tuple[str, ...]:
@@ -71,25 +66,26 @@ class Result:
     def expression(self) -> sp.Expr:
         """The printed formula in its arguments alone. A series comes without its remainder."""
         printed = self._printed.xreplace(dict.fromkeys(self._printed.atoms(Remainder), sp.S.Zero))
-        return written_out(printed, self._meanings)
+        return written_out(printed, self._meanings, integrate=self._integrate)
 
     def lambdify(self) -> Function:
         """The formula as an mpmath function.
 
         Returns:
             A function of `arguments`, right to `mpmath.mp`'s precision at the time of each call.
+            At a removable singularity it gives the limit. It raises `InputError` at a pole, and
+            for an integral whose quadrature does not converge.
         """
         symbols = {symbol.name: symbol for symbol in self.expression.free_symbols}
         if unbound := symbols.keys() - set(self.arguments):
             raise TypeError(f"the result {self.name} lacks the arguments {sorted(unbound)}")
         parameters = [symbols.get(name, sp.Symbol(name)) for name in self.arguments]
-        printer = _Printer({"fully_qualified_modules": False, "order": "none"})
-        formula = sp.lambdify(parameters, self.expression, "mpmath", printer, docstring_limit=0)
+        evaluator = Evaluator(self.name, self.expression, parameters)
         kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
         signature = inspect.Signature([inspect.Parameter(name, kind) for name in self.arguments])
 
         def function(*values: Argument, **named: Argument) -> mpmath.mpf:
-            return _settled(formula, signature.bind(*values, **named).args)
+            return evaluator.value(signature.bind(*values, **named).args)
 
         function.__name__ = function.__qualname__ = re.sub(r"\W+", "_", self.name)
         function.__doc__ = self._docstring()
@@ -106,41 +102,3 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result {self.name}({', '.join(self.arguments)}): {self.about}>"
-
-
-class _Printer(MpmathPrinter):  # type: ignore[misc]
-    def _print_Add(self, total: sp.Add, order: None = None) -> str:
-        # Python cannot compile a + b + … with thousands of terms.
-        return f"fsum([{', '.join(map(self._print, total.args))}])"
-
-    def _print_RisingFactorial(self, product: sp.RisingFactorial) -> str:
-        # sympy would write a ratio of Gamma functions, which have poles where this has none.
-        return f"rf({', '.join(map(self._print, product.args))})"
-
-
-def _settled(formula: Function, values: Sequence[Argument]) -> mpmath.mpf:
-    """Double the guard bits until the value stops changing: closed forms cancel heavily."""
-    bits = mpmath.mp.prec
-    numbers = [_number(value) for value in values]
-    guard = _GUARD_BITS + max((abs(mpmath.mag(x)) for x in numbers if x), default=0)
-    before = None
-    for _ in range(_DOUBLINGS):
-        with mpmath.workprec(bits + min(guard, 2**20)):
-            value = mpmath.mpmathify(formula(*map(_number, values)))
-        if before and mpmath.almosteq(value, before, mpmath.ldexp(1, -bits - 2), 0):
-            return +value
-        before, guard = value, 2 * guard
-    return mpmath.mp.zero if mpmath.isfinite(value) else value  # it is below every guard bit
-
-
-def _number(value: Argument) -> mpmath.mpf:
-    """At the working precision, so that "0.1" and Fraction(1, 3) lose nothing."""
-    try:
-        number = mpmath.mpmathify(value)
-    except (TypeError, ValueError, AttributeError, ZeroDivisionError):
-        number = mpmath.nan
-    if not mpmath.isfinite(number):
-        raise InputError(
-            f'{excerpt(value)} is not a finite number. Give one number, such as 2, "0.1" or an mpf.'
-        )
-    return +number if isinstance(number, type(mpmath.pi)) else number

@@ -1,12 +1,10 @@
 """The checks behind a derivation can fail, and what is printed is what was checked."""
 
-import re
 from dataclasses import replace
 from fractions import Fraction
 
 import pytest
 import sympy as sp
-from sympy.parsing import sympy_parser
 
 from condot.symbolic import path
 from condot.symbolic.checking.equality import are_equal
@@ -14,18 +12,16 @@ from condot.symbolic.checking.integration import unit_integral
 from condot.symbolic.derivations import DerivationError, derive
 from condot.symbolic.expansion import condot_error, corrections, defect, integrals
 from condot.symbolic.limit import rational
-from condot.symbolic.notation import Remainder, name_of, written
+from condot.symbolic.notation import Remainder, written
 from condot.symbolic.path import h, lam, t
 from condot.symbolic.tableau import CATALOGUE as METHODS
-from condot.symbolic.typeset.layout import latex_lines, text_lines
 from condot.symbolic.typeset.page import Page, power_series
-from condot.symbolic.typeset.printing import Printer
 
 VARIANCE = (1 - t) ** 2 + t**2 / lam
 
 
 def test_every_check_in_the_document_notices_a_changed_side(document, checked_equalities):
-    assert document.checks == len(checked_equalities)
+    assert document.checks >= len(checked_equalities) > 100  # some come with their own verdict
     for left, right, meanings in checked_equalities:
         terms = list(right.args) if right.has(Remainder) else [right]
         terms[0] = terms[0] * sp.Rational(47, 48) if terms[0] != 0 else sp.Rational(1, 10**30)
@@ -49,7 +45,16 @@ def test_a_failed_step_never_reaches_the_page():
         page.equal((1 + t) ** 2, 1 + t**2)
     with pytest.raises(DerivationError, match="it is so"):
         page.say("it is so", provided=False)
+    with pytest.raises(DerivationError, match="failed its check"):
+        page.stated(t, h, checked=False)
     assert page.steps == []
+
+
+def test_an_equality_without_a_verdict_is_not_counted():
+    page = Page()
+    page.stated(h, t, lam, checked=True, defines=True)
+    page.stated(h, t, checked=None)
+    assert [step.checks for step in page.steps] == [1, 0]
 
 
 def doubled(formula):
@@ -114,49 +119,21 @@ def test_a_tableau_is_judged_by_its_entries_not_its_name():
     assert derive("condot-expansion", method=disguised).coefficients[2] != 0
 
 
-def read_text(lines):
-    """Read printed text back as a person would: raised digits are powers, a space is ×."""
-    text = "".join(line.strip() + "\n" for line in lines).replace("\\\n", "").replace("\n", " ")
-    plain = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
-    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: f"**{m[0].translate(plain)}", text)
-    text = re.sub(r"√(\w+)", r"sqrt(\1)", text.replace("√(", "sqrt("))
-    for old, new in (("−", "-"), ("×", "*"), ("^", "**"), ("π", "pi")):
-        text = text.replace(old, new)
-    return text.partition("=")[2]
-
-
-def read_latex(lines):
-    text = "\n".join(lines).replace("\\backslash\n&\\quad ", "").replace("\n", " ")
-    text = re.sub(r"\\(left|right|Bigl|Bigr|quad)|&", "", text).replace(r"\times", "*")
-    text = re.sub(r"\\log (\w+)", r" log(\1)", text).replace(r"\pi", " pi ")
-    while "{" in text:
-        text = re.sub(r"\^\{([^{}]*)\}", r"**(\1)", text)
-        text = re.sub(r"\\sqrt\{([^{}]*)\}", r" sqrt(\1)", text)
-        text = re.sub(r"\\frac\{([^{}]*)\}\{([^{}]*)\}", r"((\1)/(\2))", text)
-    return text.partition("=")[2]
-
-
 LONG_ENTRIES = {"A": [[], [Fraction(10**45 + 1, 3 * 10**45)]], "b": ["-1/7", "8/7"]}
 
 
-@pytest.mark.parametrize(("lines", "read"), [(text_lines, read_text), (latex_lines, read_latex)])
-def test_broken_lines_read_back_as_the_expression(lines, read):
-    expressions = [
-        power_series(defect.local_defect(METHODS["rk38"], 7), 7),
-        derive("local-defect", order=3, method=LONG_ENTRIES).steps[-2].sides[-1],
-        derive("condot-expansion", order=3, method=LONG_ENTRIES).coefficients[3],
-        condot_error.condot_coefficient(METHODS["ralston"], 11),
-        condot_error.response(9),
-        corrections.residual(3, 1),
-    ]
-    rules = (*sympy_parser.standard_transformations, sympy_parser.implicit_multiplication)
-    for expression in expressions:
-        if expression.has(Remainder):
-            expression = written(*expression.args[:-1])
-        symbols = sorted(expression.free_symbols, key=lambda symbol: name_of(symbol, {}))
-        names = dict(zip(symbols, "abcdefgijk", strict=False))
-        printed = lines(Printer(names), (t, expression), ["="])
-        assert len(printed) > 1
-        known = {name: symbol for symbol, name in names.items()}
-        back = sympy_parser.parse_expr(read(printed).strip(), known, rules)
-        assert are_equal(back, expression, {})
+def test_broken_lines_read_back_as_the_expression(reads_back):
+    page = Page()
+    for n, expression in enumerate(
+        [
+            power_series(defect.local_defect(METHODS["rk38"], 7), 7),
+            condot_error.condot_coefficient(METHODS["ralston"], 11),
+            condot_error.response(9),
+        ]
+    ):
+        page.define(sp.Symbol(f"y_{n}"), expression)
+        reads_back(page.steps[-1])
+    for name in ("local-defect", "condot-expansion"):
+        derivation = derive(name, order=3, method=LONG_ENTRIES)
+        assert "\\\n" in derivation.text()
+        reads_back(derivation)

@@ -1,10 +1,7 @@
 """`condot derive`, and the LaTeX that it writes."""
 
 import json
-import os
 import re
-import shutil
-import subprocess
 
 import pytest
 import sympy as sp
@@ -36,6 +33,33 @@ def test_the_document_holds_every_derivation(document):
     assert not set("$\\") & set(document.text())
     assert document.latex().isascii()
     assert json.loads(json.dumps(document.to_json()))["checks"] == document.checks
+
+
+def test_every_result_has_a_number_and_a_label(document):
+    steps = [step for part in document.to_json()["parts"] for step in part["steps"]]
+    numbers, labels = ([step[key] for step in steps if key in step] for key in ("number", "label"))
+    assert len(set(numbers)) == len(set(labels)) == len(labels)
+    assert re.findall(r"\\label\{(.*?)\}", document.latex()) == labels
+    assert re.findall(r"  \((\d+\.\d+)\)$", document.text(), re.MULTILINE) == numbers
+    for part in document.parts:
+        assert part.labels.keys() == part.results.keys()
+        assert set(part.labels.values()) <= set(labels)
+
+
+@pytest.mark.parametrize(
+    ("name", "result", "start"),
+    [
+        ("exact-field", "variance", "v_k :="),
+        ("midpoint-recursion", "g", "g_k(n) :="),
+        ("wasserstein", "J", "J_S :="),
+        ("gamma-product", "P", "B(ζ) :="),
+        ("condot-bias", "d", "d_k = −1/24"),
+    ],
+)
+def test_the_label_is_on_the_equation_that_shows_the_result(document, name, result, start):
+    (part,) = (part for part in document.parts if part.name == name)
+    (step,) = (x for x in part.to_json()["steps"] if x.get("label") == part.labels[result])
+    assert step["text"].startswith(start)
 
 
 def test_local_defect_coefficients(cli):
@@ -154,24 +178,14 @@ def test_long_entries_lower_the_highest_order():
     assert condot.derive("local-defect", method=method, order=3).coefficients[3] != 0
 
 
-@pytest.fixture
-def pdflatex(tmp_path):
-    if not shutil.which("pdflatex") and not os.environ.get("CI"):
-        pytest.skip("pdflatex is not installed")
-
-    def compile_cleanly(source):
-        (tmp_path / "main.tex").write_text(source)
-        command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "main.tex"]
-        run = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120, check=False)
-        log = (tmp_path / "main.log").read_text(errors="replace")
-        assert re.findall(r"^!.*|^Overfull.*|^Missing character.*", log, re.MULTILINE) == []
-        assert run.returncode == 0
-
-    return compile_cleanly
+def latex_numbers(folder):
+    return dict(re.findall(r"newlabel\{(.*?)\}\{\{(.*?)\}", (folder / "main.aux").read_text()))
 
 
-def test_the_document_compiles(pdflatex, document):
+def test_the_document_compiles_with_the_numbers_of_its_text(pdflatex, document, tmp_path):
     pdflatex(document.latex())
+    steps = [step for part in document.to_json()["parts"] for step in part["steps"]]
+    assert latex_numbers(tmp_path) == {x["label"]: x["number"] for x in steps if "label" in x}
 
 
 def test_fragments_compile_with_amsmath_alone(pdflatex, tmp_path):
@@ -189,7 +203,10 @@ def test_fragments_compile_with_amsmath_alone(pdflatex, tmp_path):
         ("invertibility", {"distinct": 7}),
         ("higher-order-corrections", {"order": 4}),
     ]
-    body = "\n".join(condot.derive(name, **options).latex() for name, options in cases)
+    derivations = [condot.derive(name, **options) for name, options in cases]
+    body = "\n".join(derivation.latex() for derivation in derivations)
     pdflatex(
         rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
     )
+    labels = [label for each in derivations for label in set(each.labels.values())]
+    assert sorted(latex_numbers(tmp_path)) == sorted(labels)

@@ -1,0 +1,206 @@
+"""An expression's value to mpmath's precision, through cancellation, integrals and 0/0."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import TypeAlias
+
+import mpmath
+import sympy as sp
+from mpmath import mpf
+from sympy.printing.pycode import MpmathPrinter
+
+from condot.errors import InputError, excerpt
+from condot.symbolic.typeset.quadrature import NoConvergenceError, unit_quadrature
+
+Argument: TypeAlias = int | float | str | Fraction | mpf | sp.Expr
+_Compiled: TypeAlias = Callable[[Sequence[mpf], int], list[mpf]]  # of values, and quadrature's bits
+
+_GUARDS = tuple(64 * 2**n for n in range(8))  # bits
+_QUADRATURE_GUARDS = tuple(12 * 2**n for n in range(5))
+_MOST_GUARD = 2**20
+_INNER_BITS = 6  # more for each integral within another
+
+
+class Evaluator:
+    """`name` stands for the expression in errors."""
+
+    def __init__(self, name: str, expression: sp.Expr, parameters: Sequence[sp.Symbol]) -> None:
+        self._name, self._parameters = name, parameters
+        self._guards = _QUADRATURE_GUARDS if expression.has(sp.Integral) else _GUARDS
+        # A divisor that is all round-off can make a quotient that looks settled.
+        self._divisors = _compiled(list(set(_divisors(expression))), parameters)
+        self._formula = _compiled([expression], parameters)
+
+    def value(self, arguments: Sequence[Argument]) -> mpf:
+        """The value, or the limit where the formula is singular."""
+        try:
+            value = self._at(arguments, {}, 0)
+            value = self._limit(arguments) if value is None else value
+        except NoConvergenceError:
+            raise InputError(
+                f"the quadrature of an integral in {self._place(arguments)} does not converge: the "
+                "integral diverges, or its integrand is not smooth inside. Take other arguments."
+            ) from None
+        if value is None:
+            raise InputError(
+                f"{self._place(arguments)} has no finite value: that is a pole, or a point with no "
+                "one limit. Take other arguments."
+            )
+        return +value
+
+    def _place(self, arguments: Sequence[Argument]) -> str:
+        pairs = zip(self._parameters, arguments, strict=True)
+        return f"{self._name}({', '.join(f'{x.name}={str(value)[:30]}' for x, value in pairs)})"
+
+    def _at(
+        self, arguments: Sequence[Argument], direction: dict[int, int], nearness: int
+    ) -> mpf | None:
+        """The value at a relative distance of 2^−nearness; None if the formula is singular."""
+        bits, spread = mpmath.mp.prec, _spread(arguments)
+
+        def attempt(doublings: int, guard: int) -> list[mpf] | None:
+            wanted = bits + guard + (nearness << doublings)
+            with mpmath.workprec(wanted + min(spread << doublings, _MOST_GUARD)):
+                values = list(map(_number, arguments))
+                for i, stride in direction.items():
+                    values[i] += stride * mpmath.ldexp(abs(values[i]) or 1, -nearness)
+                try:
+                    if not all(divisors := self._divisors(values, wanted)):
+                        return None
+                    found = list(map(mpmath.mpmathify, self._formula(values, wanted) + divisors))
+                except (ZeroDivisionError, ValueError):  # the second is Γ at a pole
+                    return None
+            return found if all(map(mpmath.isfinite, found)) else None
+
+        return _settled(attempt(*pair) for pair in enumerate(self._guards))
+
+    def _limit(self, arguments: Sequence[Argument]) -> mpf | None:
+        """The limit, if it is the same along each argument that leads out of the singularity."""
+        near = mpmath.mp.prec + 16 + min(_spread(arguments), _GUARDS[-1])
+        free = [i for i, symbol in enumerate(self._parameters) if not symbol.is_integer]
+        axes = [i for i in free if self._at(arguments, {i: 1}, near) is not None]
+        directions = [{i: 1} for i in axes]
+        for i in axes:
+            if _number(arguments[i]) or not self._parameters[i].is_nonnegative:
+                directions.append({i: -1})
+        if len(axes) != 1:
+            directions += [{i: 2 + (i + 1) ** power for i in axes or free} for power in (1, 2)]
+
+        def along(direction: dict[int, int]) -> mpf | None:
+            values = (self._at(arguments, direction, near << n) for n in range(4))
+            return _settled(None if value is None else [value] for value in values)
+
+        first = along(directions[0])
+        for direction in directions[1:]:
+            if first is None or (other := along(direction)) is None or not _agree(first, other):
+                return None
+        return first
+
+
+def _spread(arguments: Sequence[Argument]) -> int:
+    """The bits that a sum of 1 and an argument may lose."""
+    return max((abs(mpmath.mag(x)) for x in map(_number, arguments) if x), default=0)
+
+
+def _agree(left: mpf, right: mpf) -> bool:
+    return bool(abs(left - right) <= mpmath.ldexp(abs(right), -mpmath.mp.prec - 2))
+
+
+def _settled(attempts: Iterable[list[mpf] | None]) -> mpf | None:
+    """Where ever better attempts lead. Each is a value, followed by what must settle with it."""
+    before: list[mpf] | None = None
+    sizes, is_steady = [], False
+    for found in attempts:
+        is_steady = bool(found and before and all(map(_agree, found[1:], before[1:])))
+        if found and before and is_steady and found[0] and _agree(found[0], before[0]):
+            return found[0]
+        sizes += [abs(found[0])] if found else []
+        before = found
+    # A value that falls with every guard bit is round-off of 0.
+    vanishes = is_steady and sizes[-1] <= mpmath.ldexp(max(sizes[-3:]), -32)
+    return mpmath.mp.zero if vanishes else None
+
+
+def _outside_integrals(expression: sp.Expr) -> Iterator[sp.Expr]:
+    parts = sp.preorder_traversal(expression)
+    for part in parts:
+        if isinstance(part, sp.Integral):
+            parts.skip()
+        yield part
+
+
+def _divisors(expression: sp.Expr) -> Iterator[sp.Expr]:
+    powers = (part for part in _outside_integrals(expression) if part.is_Pow)
+    return (x.base for x in powers if x.exp.could_extract_minus_sign() and not x.base.is_Number)
+
+
+def _compiled(
+    expressions: Sequence[sp.Expr], parameters: Sequence[sp.Symbol], *, cse: bool = False
+) -> _Compiled:
+    """Of two equal parameters the later counts, as an integral's variable hides an outer one."""
+    parts = (part for expression in expressions for part in _outside_integrals(expression))
+    integrals = list({part: None for part in parts if isinstance(part, sp.Integral)})
+    quadratures = [_quadrature(integral, parameters) for integral in integrals]
+    # A user's symbol may have the name of one of mpmath's functions.
+    slots = sp.symbols(f"slot:{len(parameters) + len(integrals)}", seq=True)
+    names = dict(zip([*parameters, *integrals], slots, strict=True))
+    bodies = [expression.xreplace(names) for expression in expressions]
+    printer = _Printer({"fully_qualified_modules": False, "order": "none"})
+    formula = sp.lambdify(slots, bodies, "mpmath", printer, cse=cse, docstring_limit=0)
+    return lambda values, bits: formula(*values, *(each(values, bits) for each in quadratures))
+
+
+def _quadrature(
+    integral: sp.Integral, parameters: Sequence[sp.Symbol]
+) -> Callable[[Sequence[mpf], int], mpf]:
+    *inner, (variable, *ends) = integral.limits
+    if len(ends) != 2 or any(end.is_infinite for end in ends):
+        raise InputError(f"{excerpt(str(integral))} needs two finite limits to be evaluated.")
+    used = [i for i, symbol in enumerate(parameters) if symbol in integral.free_symbols]
+    symbols = [parameters[i] for i in used]
+    body = sp.Integral(integral.function, *inner) if inner else integral.function
+    integrand, limits = _compiled([body], [*symbols, variable], cse=True), _compiled(ends, symbols)
+
+    @lru_cache(maxsize=1)  # an inner integral need not depend on the outer variable
+    def value(values: tuple[mpf, ...], bits: int) -> mpf:
+        @lru_cache(maxsize=1)
+        def span(_precision: int) -> tuple[mpf, mpf]:
+            """Afresh at each precision, so that a singular end at π/2 is where it should be."""
+            low, high = map(mpmath.mpmathify, limits(values, bits))
+            return low, high - low
+
+        def on_unit_interval(x: mpf) -> mpf:
+            low, width = span(mpmath.mp.prec)
+            return width * integrand([*values, low + width * x], bits + _INNER_BITS)[0]
+
+        return unit_quadrature(on_unit_interval, bits) if span(mpmath.mp.prec)[1] else mpf(0)
+
+    return lambda values, bits: value(tuple(values[i] for i in used), bits)
+
+
+class _Printer(MpmathPrinter):  # type: ignore[misc]
+    def _print_Add(self, total: sp.Add, order: None = None) -> str:
+        # Python cannot compile a + b + … with thousands of terms.
+        return f"fsum([{', '.join(map(self._print, total.args))}])"
+
+    def _print_RisingFactorial(self, product: sp.RisingFactorial) -> str:
+        # sympy would write a ratio of Gamma functions, which have poles where this has none.
+        return f"rf({', '.join(map(self._print, product.args))})"
+
+
+def _number(value: Argument) -> mpf:
+    """At the working precision, so that "0.1", Fraction(1, 3) and sympy's √2 lose nothing."""
+    try:
+        if isinstance(value, sp.Expr) and not value.is_Float:
+            real, imaginary = value.evalf(mpmath.mp.dps + 5).as_real_imag()
+            number = mpmath.mpc(real, imaginary) if imaginary else mpf(real)
+        else:
+            number = mpmath.mpmathify(value)
+    except (TypeError, ValueError, AttributeError, ZeroDivisionError):
+        number = mpmath.nan
+    if not mpmath.isfinite(number):
+        raise InputError(
+            f'{excerpt(value)} is not a finite number. Give one number, such as 2, "0.1" or an mpf.'
+        )
+    return +number if isinstance(number, type(mpmath.pi)) else number

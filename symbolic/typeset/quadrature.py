@@ -1,0 +1,144 @@
+"""A definite integral to a given number of bits, or an error.
+
+mpmath's `quad` never subdivides, loses half its digits at a singular end, and returns what it has
+when it fails. Here Gauss–Legendre panels are split where their error is largest, and a panel at
+an end that resists is given to the tanh-sinh rule.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import count
+
+import mpmath
+from mpmath import mpf
+
+_SPARE_BITS = 32
+_MOST_SPLITS = 400
+_NEAREST = 40  # a node may be 2^(−_NEAREST·bits) from an end, which is enough for t^(−0.97)
+
+
+class NoConvergenceError(ArithmeticError):
+    """The integral diverges, or is too rough for the rules."""
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """A part of [0, 1]. `size` is the integral of the absolute value."""
+
+    low: mpf
+    high: mpf
+    depth: int
+    value: mpf
+    size: mpf
+    error: mpf = mpmath.inf
+
+
+def unit_quadrature(integrand: Callable[[mpf], mpf], bits: int) -> mpf:
+    """∫₀¹, with an estimated error of 2^−bits of the integral of the absolute value.
+
+    The integrand is called at a raised precision near an end. Where its own round-off is larger
+    than that error, the round-off is the limit: the caller sees it by changing the precision.
+    """
+    with mpmath.workprec(max(mpmath.mp.prec, bits + _SPARE_BITS)):
+        noise = _round_off(integrand)
+        panels = [_gauss(integrand, mpf(0), mpf(1), 0, bits)]
+        for _ in range(_MOST_SPLITS):
+            tolerance = mpmath.ldexp(mpmath.fsum(panel.size for panel in panels), -bits) + noise
+            if mpmath.fsum(panel.error for panel in panels) <= tolerance:
+                return mpmath.fsum(panel.value for panel in panels)
+            panels.sort(key=lambda panel: panel.error)
+            panels += _refined(integrand, panels.pop(), bits, tolerance / 8)
+    raise NoConvergenceError
+
+
+def _round_off(integrand: Callable[[mpf], mpf]) -> mpf:
+    places = [mpmath.sqrt(n) % 1 for n in (2, 3, 5)]
+    values = list(map(integrand, places))
+    with mpmath.extraprec(_SPARE_BITS):
+        return 256 * max(abs(integrand(x) - y) for x, y in zip(places, values, strict=True))
+
+
+def _refined(
+    integrand: Callable[[mpf], mpf], panel: _Panel, bits: int, tolerance: mpf
+) -> list[_Panel]:
+    is_stubborn = (panel.low == 0 or panel.high == 1) and panel.depth % 8 == 3
+    if is_stubborn and (whole := _tanh_sinh(integrand, panel, bits, tolerance)):
+        return [whole]
+    with mpmath.extraprec(2 * panel.depth):
+        # Off centre, or a pole there would cancel; and elsewhere for each `bits`, so that two runs
+        # do not overlook the same thing.
+        cut = panel.low + (panel.high - panel.low) * (448 + bits % 61) / 1024
+        ends = (panel.low, cut), (cut, panel.high)
+        parts = [_gauss(integrand, low, high, panel.depth + 1, bits) for low, high in ends]
+        error = abs(panel.value - parts[0].value - parts[1].value) / 2
+    return [_Panel(x.low, x.high, x.depth, x.value, x.size, error) for x in parts]
+
+
+@cache
+def _gauss_nodes(n: int) -> list[tuple[mpf, mpf]]:
+    """An even number of nodes on [0, 1], with their weights, good for five bits a node.
+
+    Newton's method runs on integers: mpmath's own nodes take longer than most integrals.
+    """
+    bits = 5 * n + 2 * _SPARE_BITS
+    one, nodes = 1 << bits, []
+    for k in range(n // 2):
+        x = int(math.cos(math.pi * (k + 0.75) / (n + 0.5)) * 2**52) << (bits - 52)
+        for _ in range(bits.bit_length()):
+            lower, legendre = one, x
+            for j in range(2, n + 1):
+                higher = ((2 * j - 1) * (x * legendre >> bits) - (j - 1) * lower) // j
+                lower, legendre = legendre, higher
+            gap = one - (x * x >> bits)
+            slope = (n * (lower - (x * legendre >> bits)) << bits) // gap
+            x -= (legendre << bits) // slope
+        with mpmath.workprec(bits):
+            weight = mpf(one**3) / (gap * slope**2)
+            nodes += [(mpf(one + sign * x) / (2 * one), weight) for sign in (-1, 1)]
+    return nodes
+
+
+def _gauss(integrand: Callable[[mpf], mpf], low: mpf, high: mpf, depth: int, bits: int) -> _Panel:
+    nodes, width = _gauss_nodes(4 * (bits // 16 + 1)), high - low
+    terms = [weight * integrand(low + width * x) for x, weight in nodes]
+    size = width * mpmath.fsum(terms, absolute=True)
+    if not mpmath.isfinite(size):
+        raise ZeroDivisionError
+    return _Panel(low, high, depth, width * mpmath.fsum(terms), size)
+
+
+def _tanh_sinh(
+    integrand: Callable[[mpf], mpf], panel: _Panel, bits: int, tolerance: mpf
+) -> _Panel | None:
+    """The panel again, if the rule converges on it."""
+    width = panel.high - panel.low
+
+    def tail(end: mpf, sign: int, first: mpf, stride: mpf) -> list[mpf]:
+        terms = []
+        for n in count():
+            u = first + n * stride
+            gap = 1 / (1 + mpmath.exp(mpmath.pi * mpmath.sinh(u)))
+            nearness = -int(mpmath.mag(gap))
+            # The node must differ from the end, and the integrand may cancel there.
+            with mpmath.extraprec(4 * (nearness + panel.depth) if end in (0, 1) else panel.depth):
+                value = integrand(end + sign * width * gap)
+            terms.append(value * width * mpmath.pi * mpmath.cosh(u) * gap * (1 - gap))
+            if nearness > bits and abs(terms[-1]) <= tolerance / 256:
+                break
+            if nearness > _NEAREST * bits:
+                raise NoConvergenceError
+        return terms
+
+    step, before = mpf(1) / 2, mpmath.inf
+    terms = tail(panel.low, 1, mpf(0), step) + tail(panel.high, -1, step, step)
+    for _ in range(bits.bit_length() - 1):
+        terms += tail(panel.low, 1, step / 2, step) + tail(panel.high, -1, step / 2, step)
+        step /= 2
+        value = step * mpmath.fsum(terms)
+        if (error := abs(value - before)) <= tolerance:
+            size = step * mpmath.fsum(terms, absolute=True)
+            return _Panel(panel.low, panel.high, panel.depth + 1, value, size, error)
+        before = value
+    return None

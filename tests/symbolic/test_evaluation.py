@@ -1,0 +1,129 @@
+"""Results with integrals, removable singularities and poles, against closed forms."""
+
+from fractions import Fraction
+
+import mpmath
+import pytest
+import sympy as sp
+
+import condot
+from condot.symbolic.path import lam, t
+from condot.symbolic.typeset.page import Page
+
+a, b, u = sp.symbols("a b u", real=True)
+HALF, THIRD = sp.Rational(1, 2), sp.Rational(1, 3)
+VARIANCE = (1 - t) ** 2 + t**2 / lam
+
+
+def function(formula, **arguments):
+    page = Page()
+    page.result_as_it_stands("f", "A test.", formula, **arguments)
+    return page.results["f"].lambdify()
+
+
+def over_path(integrand):
+    return sp.Integral(integrand, (t, 0, 1))
+
+
+def assert_right(found, exact):
+    assert mpmath.almosteq(found, mpmath.mpf(sp.N(exact, 80)), 2 * mpmath.eps, 0)
+
+
+@pytest.mark.parametrize("digits", [15, 40])
+@pytest.mark.parametrize(
+    ("formula", "value", "exact"),
+    [
+        (over_path(1 / VARIANCE), 4, sp.pi),
+        (over_path(1 / VARIANCE), "1e6", 500 * sp.pi),
+        (over_path(1 / VARIANCE), "1e-6", sp.pi / 2000),
+        (
+            over_path(1 / (1 + lam * (3 * t - 1) ** 2)),
+            "1e8",
+            (sp.atan(20000) + sp.atan(10000)) / 30000,
+        ),
+        (over_path(sp.log(t) + lam / sp.sqrt(1 - t)), 3, 5),
+        (over_path(t ** (lam - 1)), "0.1", 10),
+        (sp.Integral(1 / sp.sqrt(1 - 3 * t), (t, 0, THIRD)), 1, 2 * THIRD),
+        (sp.Integral(1 / sp.sqrt(lam**2 - u**2), (u, lam, 0)), "0.3", -sp.pi / 2),
+        (over_path(sp.exp(t)) - sp.E + 1 + lam, "1e-20", sp.Rational(1, 10**20)),
+        (over_path(sp.expand((3 * lam - 1) * (1 + t) ** 2)), "1/3", 0),
+        (over_path(sp.cos(sp.pi * t)), 1, 0),
+    ],
+)
+def test_integrals_have_every_digit(formula, value, exact, digits):
+    with mpmath.workdps(digits):
+        assert_right(function(formula, lam=lam)(value), exact)
+
+
+def test_nested_integrals():
+    inner = sp.Integral(a / (1 + u), (u, 0, t))
+    assert_right(function(over_path(sp.exp(inner)), a=a)(2), 7 * THIRD)
+    assert_right(function(sp.Integral(t * u, (u, 0, t), (t, 0, a)), a=a)(2), 2)
+
+
+def test_names_and_derivatives_are_written_out_and_integrals_stay():
+    page, name = Page(), sp.Symbol("v")
+    page.define(name, sp.exp(sp.sin(t)))
+    page.result_as_it_stands("f", "A test.", over_path(sp.Derivative(name, t)))
+    assert page.results["f"].expression == over_path(sp.cos(t) * sp.exp(sp.sin(t)))
+    assert_right(page.results["f"].lambdify()(), sp.exp(sp.sin(1)) - 1)
+
+
+@pytest.mark.parametrize("integrand", [1 / t, 1 / (1 - t) ** 2, 1 / (t - HALF), sp.sin(1 / t) / t])
+def test_a_quadrature_that_fails_says_so(integrand):
+    with pytest.raises(condot.InputError, match="does not converge"):
+        function(over_path(integrand))()
+
+
+@pytest.mark.parametrize(
+    ("formula", "point", "exact"),
+    [
+        (sp.log(a) / (a - 1), (1, 0), 1),
+        ((9 * a**2 - 1) / (3 * a - 1), (Fraction(1, 3), 0), 2),
+        ((sp.atan(a * b) - a * b) / a**3, (0, 2), -8 * THIRD),
+        ((a**2 - 2) / (a - sp.sqrt(2)), (sp.sqrt(2), 0), sp.sqrt(8)),
+        (a * sp.log(a), (0, 1), 0),
+        (sp.sin(a) * sp.sin(b) / (a * b), (0, 0), 1),
+        ((a**3 - b**3) / (a - b), (2, 2), 12),
+        ((over_path(sp.exp(a * t)) - 1) / a, (0, 0), HALF),
+    ],
+)
+def test_a_removable_singularity_gives_its_limit(formula, point, exact):
+    with mpmath.workdps(25):
+        assert_right(function(formula, a=a, b=b)(*point), exact)
+
+
+@pytest.mark.parametrize(
+    ("formula", "point"),
+    [
+        (1 / a**2, (0, 0)),
+        (1 / (3 * a - 1), ("1/3", 0)),
+        (sp.log(a), (0, 0)),
+        (sp.tan(a), (sp.pi / 2, 0)),
+        (sp.gamma(a), (-1, 0)),
+        (sp.atan(1 / a), (0, 0)),
+        (a * b / (a**2 + b**2), (0, 0)),
+    ],
+)
+def test_a_pole_or_a_jump_is_refused(formula, point):
+    with pytest.raises(condot.InputError, match=r"f\(a=.*no finite value"):
+        function(formula, a=a, b=b)(*point)
+
+
+def test_the_responses_integrand_at_the_start():
+    integrand = condot.derive("derivative-estimate").lambdify()
+    assert [integrand(0, 2, j) for j in (1, 2, 3, 4)] == [-0.25, 0.5, -0.25, 0]
+
+
+def test_sympys_numbers_are_arguments_at_full_precision():
+    with mpmath.workdps(60):
+        assert_right(function(a**2 + b, a=a, b=b)(sp.sqrt(2), sp.pi), 2 + sp.pi)
+    for wrong in (t, sp.oo, sp.nan, sp.zoo):
+        with pytest.raises(condot.InputError, match="not a finite number"):
+            function(a, a=a)(wrong)
+
+
+def test_a_symbol_may_have_the_name_of_a_function():
+    names = {name: sp.Symbol(name) for name in ("mpf", "fsum", "x0", "e")}
+    formula = over_path(sum(names.values()) * t / 3) + sp.E
+    assert_right(function(formula, **names)(1, 2, 4, 5), 2 + sp.E)
