@@ -19,6 +19,8 @@ _Compiled: TypeAlias = Callable[[Sequence[mpf], int], list[mpf]]  # of values, a
 _GUARDS = tuple(64 * 2**n for n in range(8))  # bits
 _QUADRATURE_GUARDS = tuple(12 * 2**n for n in range(5))
 _MOST_GUARD = 2**20
+_REMEMBERED = 100  # values of an inner integral
+_FINEST = 512  # bits; a large or small argument may make a peak as narrow
 _INNER_BITS = 6  # more for each integral within another
 
 
@@ -141,7 +143,7 @@ def _compiled(
     """Of two equal parameters the later counts, as an integral's variable hides an outer one."""
     parts = (part for expression in expressions for part in _outside_integrals(expression))
     integrals = list({part: None for part in parts if isinstance(part, sp.Integral)})
-    quadratures = [_quadrature(integral, parameters) for integral in integrals]
+    quadratures = [_Quadrature(integral, parameters) for integral in integrals]
     # A user's symbol may have the name of one of mpmath's functions.
     slots = sp.symbols(f"slot:{len(parameters) + len(integrals)}", seq=True)
     names = dict(zip([*parameters, *integrals], slots, strict=True))
@@ -151,32 +153,58 @@ def _compiled(
     return lambda values, bits: formula(*values, *(each(values, bits) for each in quadratures))
 
 
-def _quadrature(
-    integral: sp.Integral, parameters: Sequence[sp.Symbol]
-) -> Callable[[Sequence[mpf], int], mpf]:
-    *inner, (variable, *ends) = integral.limits
-    if len(ends) != 2 or any(end.is_infinite for end in ends):
-        raise InputError(f"{excerpt(str(integral))} needs two finite limits to be evaluated.")
-    used = [i for i, symbol in enumerate(parameters) if symbol in integral.free_symbols]
-    symbols = [parameters[i] for i in used]
-    body = sp.Integral(integral.function, *inner) if inner else integral.function
-    integrand, limits = _compiled([body], [*symbols, variable], cse=True), _compiled(ends, symbols)
+class _Quadrature:
+    """An integral as a function of the parameters.
 
-    @lru_cache(maxsize=1)  # an inner integral need not depend on the outer variable
-    def value(values: tuple[mpf, ...], bits: int) -> mpf:
+    Inside another it is asked for many times with one limit moved, so it carries on from the
+    nearest earlier answer.
+    """
+
+    def __init__(self, integral: sp.Integral, parameters: Sequence[sp.Symbol]) -> None:
+        *inner, (variable, *ends) = integral.limits
+        if len(ends) != 2 or any(end.is_infinite for end in ends):
+            raise InputError(f"{excerpt(str(integral))} needs two finite limits to be evaluated.")
+        body = sp.Integral(integral.function, *inner) if inner else integral.function
+        self._used = [i for i, x in enumerate(parameters) if x in body.free_symbols - {variable}]
+        self._integrand = _compiled([body], [*parameters, variable], cse=True)
+        self._limits = _compiled(ends, parameters)
+        self._setting: tuple[object, ...] = ()
+        self._known: list[tuple[mpf, mpf, mpf]] = []  # limits and value, in this setting
+
+    def __call__(self, values: Sequence[mpf], bits: int) -> mpf:
         @lru_cache(maxsize=1)
-        def span(_precision: int) -> tuple[mpf, mpf]:
+        def limits(_precision: int) -> list[mpf]:
             """Afresh at each precision, so that a singular end at π/2 is where it should be."""
-            low, high = map(mpmath.mpmathify, limits(values, bits))
-            return low, high - low
+            return list(map(mpmath.mpmathify, self._limits(values, bits)))
 
-        def on_unit_interval(x: mpf) -> mpf:
-            low, width = span(mpmath.mp.prec)
-            return width * integrand([*values, low + width * x], bits + _INNER_BITS)[0]
+        low, high = limits(mpmath.mp.prec)
+        if (setting := (bits, *(values[i] for i in self._used))) != self._setting:
+            self._setting, self._known = setting, []
+        done_low, done_high, done = self._longest_part(low, high)
+        if (done_low, done_high) == (low, high):
+            return done
 
-        return unit_quadrature(on_unit_interval, bits) if span(mpmath.mp.prec)[1] else mpf(0)
+        def rest(x: mpf) -> mpf:
+            ends = limits(mpmath.mp.prec)
+            start, stop = (done_high, ends[1]) if done_low == low else (ends[0], done_low)
+            start = ends[0] if start == low else start
+            place = start + (stop - start) * x
+            return (stop - start) * self._integrand([*values, place], bits + _INNER_BITS)[0]
 
-    return lambda values, bits: value(tuple(values[i] for i in used), bits)
+        finest = 0 if done else min(_spread([values[i] for i in self._used]), _FINEST)
+        value = done + unit_quadrature(rest, bits, finest)
+        self._known = [*self._known[-_REMEMBERED:], (low, high, value)]
+        return value
+
+    def _longest_part(self, low: mpf, high: mpf) -> tuple[mpf, mpf, mpf]:
+        """A known integral over a part of the interval, from one of its ends."""
+        parts = [(low, low, mpmath.mp.zero)]
+        for start, stop, value in self._known:
+            if (start == low or stop == high) and (
+                low <= start < stop <= high or low >= start > stop >= high
+            ):
+                parts.append((start, stop, value))
+        return max(parts, key=lambda part: abs(part[1] - part[0]))
 
 
 class _Printer(MpmathPrinter):  # type: ignore[misc]

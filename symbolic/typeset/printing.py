@@ -62,13 +62,14 @@ def closed(box: Box, signs: str = "/") -> Box:
 
 
 def times(left: sp.Expr, right: Box) -> Box:
-    """What goes between two factors: a dot if they would read as a call or as one number."""
+    """What goes between two factors: a dot if they would read as a call, one number or one word."""
     is_root = left.is_Pow and left.exp == sp.S.Half
     ends = [left.base] if is_root else sp.Mul.make_args(left)
     is_name = any(end.is_Symbol and not end.name.endswith(")") for end in ends)
     in_text = right.text[0].isdigit() or (is_name and right.text[0] in "([")
     in_latex = right.latex[0].isdigit() or (left.is_Number and right.latex.startswith(r"\frac"))
     in_latex |= is_name and not is_root and bool(re.match(r"(\\left|\\Bigl)?[(\[]", right.latex))
+    in_latex |= is_name and not is_root and right.latex.startswith(r"\mathtt")
     return Box("·" if in_text else " ", r" \cdot " if in_latex else " ", 0.75 if in_latex else 0.05)
 
 
@@ -77,10 +78,17 @@ def is_sum(expression: sp.Expr) -> bool:
 
 
 def needs_brackets(factor: sp.Expr, *, is_last: bool = True) -> bool:
-    """Whether it does as a factor. Σ and ∏ take in all the factors that follow them."""
-    if not is_last and any(isinstance(x, sp.Sum | sp.Product) for x in sp.Mul.make_args(factor)):
-        return True
-    return is_sum(factor) or signed(factor)[0]
+    reaches_on = not is_last and any(map(_acts_on_what_follows, sp.Mul.make_args(factor)))
+    return reaches_on or is_sum(factor) or signed(factor)[0]
+
+
+def _acts_on_what_follows(factor: sp.Expr) -> bool:
+    """Σ, ∏ and ∂/∂x do."""
+    if isinstance(factor, sp.Derivative) and not factor.expr.is_Symbol:
+        return bool(
+            factor.variable_count[-1][0] != path.t and factor.expr.args != factor.variables[:1]
+        )
+    return isinstance(factor, sp.Sum | sp.Product)
 
 
 def signed(term: sp.Expr) -> tuple[bool, sp.Expr]:

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from itertools import count
+from itertools import count, pairwise
 
 import mpmath
 from mpmath import mpf
@@ -35,16 +35,19 @@ class _Panel:
     error: mpf = mpmath.inf
 
 
-def unit_quadrature(integrand: Callable[[mpf], mpf], bits: int) -> mpf:
+def unit_quadrature(integrand: Callable[[mpf], mpf], bits: int, finest: int = 0) -> mpf:
     """∫₀¹, with an estimated error of 2^−bits of the integral of the absolute value.
 
     The integrand is called at a raised precision near an end. Where its own round-off is larger
     than that error, the round-off is the limit: the caller sees it by changing the precision.
+    A peak at an end is looked for down to a width of 2^−finest, even if it has no tails to see.
     """
-    with mpmath.workprec(max(mpmath.mp.prec, bits + _SPARE_BITS)):
+    with mpmath.workprec(max(mpmath.mp.prec, bits + finest + _SPARE_BITS)):
         noise = _round_off(integrand)
-        panels = [_gauss(integrand, mpf(0), mpf(1), 0, bits)]
-        for _ in range(_MOST_SPLITS):
+        near = [mpmath.ldexp(1, -n) for n in range(8, finest, 8)]
+        cuts = sorted([mpf(0), *near, *(1 - x for x in near), mpf(1)])
+        panels = [_gauss(integrand, low, high, 0, bits) for low, high in pairwise(cuts)]
+        for _ in range(_MOST_SPLITS + 4 * finest):
             tolerance = mpmath.ldexp(mpmath.fsum(panel.size for panel in panels), -bits) + noise
             if mpmath.fsum(panel.error for panel in panels) <= tolerance:
                 return mpmath.fsum(panel.value for panel in panels)
@@ -63,7 +66,7 @@ def _round_off(integrand: Callable[[mpf], mpf]) -> mpf:
 def _refined(
     integrand: Callable[[mpf], mpf], panel: _Panel, bits: int, tolerance: mpf
 ) -> list[_Panel]:
-    is_stubborn = (panel.low == 0 or panel.high == 1) and panel.depth % 8 == 3
+    is_stubborn = (panel.low == 0 or panel.high == 1) and panel.depth % 12 == 11
     if is_stubborn and (whole := _tanh_sinh(integrand, panel, bits, tolerance)):
         return [whole]
     with mpmath.extraprec(2 * panel.depth):
@@ -97,7 +100,7 @@ def _gauss_nodes(n: int) -> list[tuple[mpf, mpf]]:
         with mpmath.workprec(bits):
             weight = mpf(one**3) / (gap * slope**2)
             nodes += [(mpf(one + sign * x) / (2 * one), weight) for sign in (-1, 1)]
-    return nodes
+    return sorted(nodes)
 
 
 def _gauss(integrand: Callable[[mpf], mpf], low: mpf, high: mpf, depth: int, bits: int) -> _Panel:

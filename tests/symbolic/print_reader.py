@@ -116,6 +116,8 @@ class Reader:
                     self.refuse("a number follows a factor")
                 if self.peek() == r"\frac" and is_number(self.peek(-1)):
                     self.refuse("this reads as a mixed number")
+                if all(isinstance(x, tuple) and "mathtt" in x[1] for x in map(self.peek, (-1, 0))):
+                    self.refuse("two words run together")
                 is_name = isinstance(self.peek(-1), tuple) and self.peek(-2) not in ("^", "d")
                 if is_name and self.peek() in ("(", "[") and not self.peek(-1)[1].endswith(")"):
                     self.refuse("this reads as a function's value")
@@ -220,8 +222,9 @@ class Reader:
             self.refuse("the orders differ")
         if is_stacked:
             self.take("}")
+        is_closed = is_stacked and body is not None
         body = self.group() if body is None else body
-        if not (is_stacked or self.ends_term()):
+        if not (is_closed or self.ends_term()):
             self.refuse("a factor follows a derivative")
         return derivative(body, variable, int(count[1][1]))
 

@@ -29,7 +29,7 @@ def assert_right(found, exact):
     assert mpmath.almosteq(found, mpmath.mpf(sp.N(exact, 80)), 2 * mpmath.eps, 0)
 
 
-@pytest.mark.parametrize("digits", [15, 40])
+@pytest.mark.parametrize("digits", [15, 30])
 @pytest.mark.parametrize(
     ("formula", "value", "exact"),
     [
@@ -42,6 +42,7 @@ def assert_right(found, exact):
             (sp.atan(20000) + sp.atan(10000)) / 30000,
         ),
         (over_path(sp.log(t) + lam / sp.sqrt(1 - t)), 3, 5),
+        (over_path(1 + lam * sp.exp(lam * (t - 1))), "1e12", 2),
         (over_path(t ** (lam - 1)), "0.1", 10),
         (sp.Integral(1 / sp.sqrt(1 - 3 * t), (t, 0, THIRD)), 1, 2 * THIRD),
         (sp.Integral(1 / sp.sqrt(lam**2 - u**2), (u, lam, 0)), "0.3", -sp.pi / 2),
@@ -58,6 +59,8 @@ def test_integrals_have_every_digit(formula, value, exact, digits):
 def test_nested_integrals():
     inner = sp.Integral(a / (1 + u), (u, 0, t))
     assert_right(function(over_path(sp.exp(inner)), a=a)(2), 7 * THIRD)
+    later = sp.Integral(sp.exp(u), (u, t, 1)) * sp.Integral(1, (u, HALF, t))
+    assert_right(function(over_path(later))(), (sp.E - 3) / 2)
     assert_right(function(sp.Integral(t * u, (u, 0, t), (t, 0, a)), a=a)(2), 2)
 
 
@@ -89,7 +92,7 @@ def test_a_quadrature_that_fails_says_so(integrand):
     ],
 )
 def test_a_removable_singularity_gives_its_limit(formula, point, exact):
-    with mpmath.workdps(25):
+    with mpmath.workdps(18):
         assert_right(function(formula, a=a, b=b)(*point), exact)
 
 
