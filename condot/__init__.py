@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from condot.api.certify import certify as certify
     from condot.api.compare import compare as compare
     from condot.api.comparison import Comparison as Comparison
-    from condot.api.measuring import sampling_error as sampling_error
+    from condot.api.sampling_error import sampling_error as sampling_error
     from condot.api.threshold import threshold as threshold
     from condot.calibration import Calibration as Calibration
     from condot.errors import InputError as InputError
@@ -48,7 +48,7 @@ _HOMES = {
     "calibrate": "api.calibrate",
     "Calibration": "calibration",
     "load_calibration": "schedule_file",
-    "sampling_error": "api.measuring",
+    "sampling_error": "api.sampling_error",
     "SamplingError": "numeric.error",
     "certify": "api.certify",
     "Certificate": "numeric.certificate",

@@ -1,20 +1,26 @@
 """Time grids 0 = t_0 < … < t_S = 1, held exactly."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import pairwise
-from typing import SupportsFloat, TypeAlias, TypeVar
+from typing import NoReturn, SupportsFloat, TypeAlias, TypeVar
+
+import numpy as np
+import sympy as sp
 
 from condot import progress
 from condot.errors import InputError, excerpt
 from condot.limits import MAX_STEPS, whole_number
-from condot.numeric.arithmetic import Arithmetic, Array
-from condot.symbolic import floats
+from condot.numeric.arithmetic import Arithmetic, Array, Exact, balls
+from condot.numeric.arithmetic.evaluation import Evaluator
+from condot.symbolic import floats, path
 from condot.symbolic.exact import exact_number, exact_text
 
 _MAX_SHIFT = 10**6
 _EXACT_IN_FLOATS = 2**53
+_BLOCK = 4096
 _MAX_DRIFT = Fraction(1, 10)  # of a mean step: more than this is never taken for round-off
 
 _Index = TypeVar("_Index", int, Array)
@@ -118,18 +124,68 @@ class Grid:
         return "uniform" if self.is_uniform else f"shift:{exact_text(self.shift)}"
 
 
+@dataclass(frozen=True)
+class FormulaGrid:
+    """The times t_n = formula(n/S), which need not be fractions.
+
+    Attributes:
+        steps: The number S of steps.
+        formula: In `condot.symbolic.path.t`. It is 0 at 0 and 1 at 1.
+    """
+
+    steps: int
+    formula: sp.Expr
+
+    def block(self, arithmetic: Arithmetic, start: int, stop: int) -> Array:
+        """t_start … t_stop, as `Grid.block` gives them."""
+        times = Grid(self.steps).block(arithmetic, start, stop)
+        inner = slice(int(start == 0), len(times) - (stop == self.steps))
+        times[inner] = Evaluator(arithmetic, {path.t: times[inner]})(self.formula)
+        return times
+
+    def require_increasing(self) -> None:
+        """Refuse it unless each time is provably later than the one before."""
+        for start in range(0, self.steps, _BLOCK):
+            for digits in (30, 1000):
+                with balls(digits) as arithmetic:
+                    sizes = np.diff(self.block(arithmetic, start, min(start + _BLOCK, self.steps)))
+                    if not (wrong := np.flatnonzero(~(sizes > 0))).size:
+                        break
+            else:
+                raise InputError(
+                    f"the grid {excerpt(self.formula)} is undefined or does not increase in step "
+                    f"{start + wrong[0] + 1} of {self.steps}. Make it rise from 0 to 1."
+                )
+
+    def to_json(self) -> str:
+        """The formula as text, which `grid=` reads back."""
+        return str(self.formula).replace("**", "^")
+
+
 Time: TypeAlias = SupportsFloat | str
 GridLike: TypeAlias = Grid | str | Iterable[Time]
 
 
-def as_grid(grid: GridLike, steps: int | None) -> Grid:
-    """A grid from "uniform", "shift:3", "0,0.1,0.5,1" or a sequence of times."""
+def is_formula(grid: object) -> bool:
+    """Whether a `grid=` argument is neither a name nor a list of times."""
+    if not isinstance(grid, str):
+        return isinstance(grid, sp.Expr | FormulaGrid)
+    return "," not in grid and grid.strip() != "uniform" and not grid.strip().startswith("shift:")
+
+
+def as_grid(grid: GridLike, steps: int | None, span: Sequence[Exact] = (0, 1)) -> Grid:
+    """A grid from "uniform", "shift:3", "0,0.1,0.5,1" or a sequence of times.
+
+    Times that run over `span`, and not from 0 to 1, become their fractions of it.
+    """
+    if is_formula(grid):
+        _refuse_formula(grid.to_json() if isinstance(grid, FormulaGrid) else grid)
     if steps is not None:
         steps = whole_number("steps", steps, 1, MAX_STEPS)
     if isinstance(grid, str) and "," not in grid:
         return _named(grid.strip(), steps)
     if not isinstance(grid, Grid):
-        grid = _from_times(grid)
+        grid = _from_times(grid, span)
     if steps not in (None, grid.steps):
         raise InputError(
             f"the grid has {grid.steps + 1} times, which make {grid.steps} steps, and that "
@@ -138,11 +194,17 @@ def as_grid(grid: GridLike, steps: int | None) -> Grid:
     return grid
 
 
-def _named(name: str, steps: int | None) -> Grid:
-    if name != "uniform" and not name.startswith("shift:"):
-        raise InputError(
-            f"unknown grid {excerpt(name)}. Use uniform, shift:3, or times such as 0,0.1,0.5,1."
+def _refuse_formula(grid: object) -> NoReturn:
+    fault = f"unknown grid {excerpt(grid)}"
+    if not isinstance(grid, str) or re.search(r"\b(t|u|s|x|tau)\b", grid):
+        fault = (
+            f"the grid {excerpt(grid)} is a formula, which only the exact error, its derivation "
+            "and Sampler.stock take. This needs times that a file can hold exactly"
         )
+    raise InputError(f"{fault}. Use uniform, shift:3, or times such as 0,0.1,0.5,1.")
+
+
+def _named(name: str, steps: int | None) -> Grid:
     if steps is None:
         raise InputError("the number of steps is missing. Give --steps, or list the grid's times.")
     if name == "uniform":
@@ -156,7 +218,7 @@ def _named(name: str, steps: int | None) -> Grid:
     return Grid(steps, shift)
 
 
-def _from_times(values: str | Iterable[Time]) -> Grid:
+def _from_times(values: str | Iterable[Time], span: Sequence[Exact]) -> Grid:
     is_typed = isinstance(values, str)
     if isinstance(values, str):
         values = values.strip().strip("[]").split(",")
@@ -174,22 +236,41 @@ def _from_times(values: str | Iterable[Time]) -> Grid:
         )
     # A schedule file lists its times as strings, and they must come back as they were.
     is_saved = not is_typed and all(isinstance(value, str) for value in values)
-    times = _without_round_off(numbers, ends_only=is_saved) if len(times) > 1 else times
-    if len(times) < 2 or times[0] != 0 or times[-1] != 1:
-        raise InputError("the grid must start at 0 and end at 1. List both ends, as in 0,0.5,1.")
+    first, last = span
+    if is_on_span := (first, last) != (0, 1) and _runs_over(numbers, span):
+        times = (Fraction(first), *times[1:-1], Fraction(last))
+    elif len(times) > 1:
+        times = _without_round_off(numbers, ends_only=is_saved)
+    if len(times) < 2 or not (is_on_span or (times[0] == 0 and times[-1] == 1)):
+        remedy = "or give its first and last time as --span where that is taken"
+        if (first, last) != (0, 1):
+            remedy = f"or run it over the span, from {float(first):g} to {float(last):g}"
+        raise InputError(
+            f"the grid must start at 0 and end at 1. List both ends, as in 0,0.5,1, {remedy}."
+        )
     for n, (early, late) in enumerate(pairwise(times)):
         if early >= late:
             raise InputError(
                 f"the grid is not increasing: {float(early):g} at position {n} is followed by "
                 f"{float(late):g}. Sort the times and remove repeats."
             )
+    if is_on_span:
+        times = tuple((time - first) / (last - first) for time in times)
     uniform = Grid(len(times) - 1)
     grid = uniform if times == uniform.times() else Grid(uniform.steps, listed=times)
+    if is_on_span:
+        return grid
     if changes := floats.recovered(zip(numbers[::-1], times[::-1], strict=True)):
         outcome = ", so it is the uniform grid" * grid.is_uniform
         grid = replace(grid, notes=(f"read the grid's {changes}{outcome}.",))
         progress.note(*grid.notes)
     return grid
+
+
+def _runs_over(numbers: Sequence[floats.Given], span: Sequence[Exact]) -> bool:
+    """Whether the first and the last are the span's ends, but for the round-off of floats."""
+    error = max(floats.float_error(numbers), floats.FLOAT64_ERROR)
+    return len(numbers) > 1 and all(abs(numbers[n].value - span[n]) <= error for n in (0, -1))
 
 
 def _without_round_off(numbers: Sequence[floats.Given], *, ends_only: bool) -> tuple[Fraction, ...]:

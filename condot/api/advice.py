@@ -58,18 +58,6 @@ def end_limit_warnings(problem: Problem) -> Iterator[str]:
         yield end_limit_warning(problem.method.name)
 
 
-def measuring_warnings(problem: Problem, calibration: Calibration | None) -> Iterator[str]:
-    """For the error of a schedule, which may be that of a `calibration`."""
-    yield from end_limit_warnings(problem)
-    if calibration is None or calibration.schedule.is_smooth:
-        return
-    if (problem.grid, problem.method) != (calibration.grid, calibration.method):
-        yield (
-            "a nodal schedule is made for its own steps, grid and method. These others read the "
-            "curve between its nodes, which is arbitrary. Calibrate for them instead."
-        )
-
-
 def warnings(result: Calibration, error: SamplingError) -> Iterator[str]:
     """What the figures alone would hide, for Python and the command line alike."""
     yield from end_limit_warnings(result.problem)

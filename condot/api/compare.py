@@ -14,7 +14,7 @@ from condot import progress
 from condot.api.calibrate import calibrate
 from condot.api.comparison import Comparison
 from condot.api.comparison_rows import Entry, Group
-from condot.api.measuring import SamplerLike
+from condot.api.sampling_error import SamplerLike
 from condot.api.targets import as_target
 from condot.calibration import Calibration
 from condot.errors import InputError

@@ -44,7 +44,7 @@ def error(
     as_json: options.Json = False,
 ) -> None:
     """Compute the exact error of a schedule or a sampler."""
-    from condot.api.measuring import open_sampler, sampling_error
+    from condot.api.sampling_error import open_sampler, sampling_error
     from condot.numeric.arithmetic import as_arithmetic
 
     road = as_arithmetic(arithmetic)

@@ -12,7 +12,11 @@ import numpy as np
 
 from condot.numeric.arithmetic.interface import Array, Ball, Exact, Values, elementwise
 
-_OPERATORS: dict[str, Callable[..., Ball]] = {"power": operator.pow, "abs": operator.abs}
+_OPERATORS: dict[str, Callable[..., Ball]] = {
+    "power": operator.pow,
+    "abs": operator.abs,
+    "size_root": lambda x: x.sqrt() if x > 0 else x.abs_upper().sqrt().union(0),
+}
 _FLINT_LOCK = threading.RLock()
 
 

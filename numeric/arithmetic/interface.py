@@ -48,7 +48,8 @@ class Arithmetic(Protocol):
     def apply(self, name: str, *arguments: Values) -> Any:
         """An elementary function by its sympy name, "abs" or "power", element by element.
 
-        It gives a number for numbers, and an array for arrays.
+        It gives a number for numbers, and an array for arrays. Balls and intervals also have
+        "size_root", √|x|, which is finite on an enclosure of 0.
         """
 
     def array(self, values: Iterable[Exact]) -> Array:

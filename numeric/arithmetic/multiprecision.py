@@ -52,6 +52,7 @@ _COMPOSED: dict[str, _Function] = {
     "asin": lambda iv, x: 2 * iv.atan2(x / (1 + iv.sqrt(1 - x**2)), 1),
     "acos": lambda iv, x: iv.atan2(iv.sqrt(1 - x**2), x),
     "power": lambda _, x, exponent: x**exponent,
+    "size_root": lambda iv, x: iv.sqrt(abs(x)),
 }
 
 

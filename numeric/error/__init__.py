@@ -15,6 +15,7 @@ from condot.numeric.error.exact import (
     exact_error,
     fast_products,
     reference_error,
+    setting_error,
 )
 from condot.numeric.error.result import SamplingError
 
@@ -31,5 +32,6 @@ __all__ = [
     "reference_error",
     "relative_errors",
     "scale_units",
+    "setting_error",
     "tolerance",
 ]

@@ -1,7 +1,9 @@
-"""The exact error of a Runge–Kutta sampler with a schedule, by balls or by mpmath."""
+"""The exact error of a method along a schedule, by balls or by mpmath."""
 
 import math
 from dataclasses import replace
+
+import sympy as sp
 
 from condot.errors import InputError
 from condot.limits import MAX_STEPPED
@@ -11,8 +13,10 @@ from condot.numeric.error.distance import distances
 from condot.numeric.error.gamma_products import gamma_pays, gamma_products
 from condot.numeric.error.products import Products, products
 from condot.numeric.error.result import SamplingError
-from condot.numeric.problem import Problem
+from condot.numeric.error.stepping import Stepper
+from condot.numeric.problem import Problem, Setting
 from condot.numeric.schedule import FamilySchedule, PolynomialSchedule, Schedule
+from condot.numeric.target import Target
 
 GUARD_DIGITS = 16
 MAX_MPMATH_STEPS = 10**6
@@ -52,10 +56,7 @@ def exact_error(
         short = problem.in_decimals(working + 10) if may_use_gamma else problem
         return multiply(short, schedule, numbers, signs=signs)
 
-    # A good sampler's errors are a power of 1/S, and so many digits cancel.
-    working = max(digits, 24) + GUARD_DIGITS + 5 * math.ceil(math.log10(problem.grid.steps))
-    if isinstance(schedule, FamilySchedule):
-        working += schedule.cancelled_digits()
+    working = working_digits(digits, problem.grid.steps, schedule)
     found = confirmed_figures(
         problem.target, output, digits, working, arithmetic=arithmetic, all_digits=all_digits
     )
@@ -65,6 +66,51 @@ def exact_error(
             "whose derivatives are finite and that keeps β² + α²·variance positive."
         )
     return replace(found, problem=problem, schedule=schedule)
+
+
+def setting_error(
+    target: Target, setting: Setting, digits: int, arithmetic: ArithmeticName = "balls"
+) -> tuple[SamplingError, bool]:
+    """The error of any method, and whether a null direction took the field's limit where β = 0."""
+    schedule, steps, has_null = setting.schedule, setting.grid.steps, target.variances[0] == 0
+    if problem := setting.problem(target):
+        found = exact_error(problem, schedule, digits, arithmetic=arithmetic, all_digits=True)
+        found = replace(found, setting=setting, field_evaluations=problem.field_evaluations)
+        return found, has_null and 1 in problem.method.nodes
+    if arithmetic == "mpmath":
+        check_mpmath_size(steps, len(target.variances))
+    stepper = Stepper(setting, has_null)
+
+    def output(numbers: Arithmetic, working: int) -> Products:
+        return stepper.products(numbers.array(target.variances), arithmetic, numbers, working)
+
+    working = working_digits(digits, steps, schedule)
+    figures = confirmed_figures(
+        target, output, digits, working, arithmetic=arithmetic, all_digits=True
+    )
+    if figures is None:
+        raise unconfirmed(setting.model_error)
+    return replace(
+        figures,
+        schedule=schedule,
+        setting=setting,
+        model_error=setting.model_error,
+        field_evaluations=stepper.evaluations,
+    ), stepper.meets_limit
+
+
+def unconfirmed(model_error: sp.Expr) -> InputError:
+    """For a sampler whose figures no precision that was tried has confirmed."""
+    cause = (
+        "" if model_error == 0 else "the model error is not finite at some time and variance, or "
+    )
+    return InputError(f"{cause}this sampler's weights cancel by too many digits. Raise --digits.")
+
+
+def working_digits(digits: int, steps: int, schedule: Schedule | None = None) -> int:
+    """The precision to try first. A good sampler's errors are a power of 1/S: digits cancel."""
+    own = schedule.cancelled_digits() if isinstance(schedule, FamilySchedule) else 0
+    return max(digits, 24) + GUARD_DIGITS + 5 * math.ceil(math.log10(steps)) + own
 
 
 def reference_error(problem: Problem, schedule: Schedule, digits: int) -> SamplingError:

@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
+import sympy as sp
 
 from condot.numeric.arithmetic import FloatArray
-from condot.numeric.problem import Problem
+from condot.numeric.problem import Problem, Setting
 from condot.numeric.real import Real
 from condot.numeric.schedule import Schedule
 from condot.numeric.target import Target
@@ -24,13 +25,18 @@ class SamplingError:
         w2_squared: J_S, the squared Wasserstein distance between the output and the target.
         mean_error_squared: The part of it that is the squared error of the mean.
         max_relative_scale_error: The largest of `relative_scale_errors` in size.
-        scales: D1, the factor of the initial noise in the output.
+        scales: D1, the factor in the output of the standard normal that it starts from. For a
+            stochastic method, the output's standard deviation.
         mean_factors: D2, the factor of the target's mean in the output.
         relative_scale_errors: |D1|/σ − 1; where σ is 0, |D1| over the largest σ.
-        problem: The target, grid and method; None for a sampler that was given as a table.
-        schedule: α and β; None for such a sampler too.
+        problem: The target, grid and tableau, if nothing but those and a schedule was run.
+        schedule: α and β; None for a sampler that was given as a table.
         has_positive_factors: Whether every step factor is positive, if that was asked.
         target: The Gaussian that was sampled.
+        setting: All that was run: its `method`, `schedule`, `grid`, `span`, `start` and
+            `model_error`. None for a table.
+        model_error: What the model added to its slope, in t and w; for a table too.
+        field_evaluations: The number of model calls.
 
     Examples:
         >>> import condot
@@ -49,6 +55,9 @@ class SamplingError:
     schedule: Schedule | None
     has_positive_factors: bool | None = None
     target: Target = field(default=cast(Target, None))  # by default, the problem's
+    setting: Setting | None = None
+    model_error: sp.Expr = sp.S.Zero
+    field_evaluations: int | None = None
 
     def __post_init__(self) -> None:
         if self.problem is not None:

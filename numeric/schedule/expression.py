@@ -1,6 +1,6 @@
 """A schedule whose α and β are any sympy expressions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import sympy as sp
@@ -14,10 +14,16 @@ from condot.symbolic.formula import Formula
 
 @dataclass(frozen=True, repr=False)
 class ExpressionSchedule(Schedule):
-    """α and β as sympy expressions in `symbolic.path.t`."""
+    """α and β as sympy expressions in `symbolic.path.t`.
+
+    Attributes:
+        span: The times between which they were checked, if they were given a span. They then need
+            not reach 0 and 1.
+    """
 
     signal: sp.Expr
     noise: sp.Expr
+    span: tuple[sp.Expr, sp.Expr] | None = field(default=None, kw_only=True)
 
     @cached_property
     def _formula(self) -> Formula:

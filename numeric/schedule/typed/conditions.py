@@ -1,4 +1,4 @@
-"""Whether an expression in t is real, finite and C¹ on [0, 1], by bisection in ball arithmetic.
+"""Whether an expression in t is real, finite and C¹ on a span, by bisection in ball arithmetic.
 
 An expression passes if each of its parts does, so one whose singularities cancel is refused. A root
 may have an infinite slope at t=1, where many methods never look. The messages continue a sentence
@@ -27,14 +27,18 @@ MAX_WORK = 300_000  # operations on balls
 _DIGITS = 60
 _END_DIGITS = 2 * MAX_DIGITS + 100  # a miss below this changes no digit of any result
 _MAX_ORDER = 3  # of a zero under a root
-_FINEST = 128  # halvings of [0, 1]
+_FINEST = 128  # halvings of the span
 _SMOOTH_EVERYWHERE = (sp.sin, sp.cos, inert.tanh, sp.atan, inert.asinh)
 
 
 class Inspection:
-    """Checks that share one budget of work, and look at no part twice."""
+    """Checks that share one budget of work, and look at no part twice.
 
-    def __init__(self) -> None:
+    The ends 0 and 1 that its methods take are those of `span`. Parts with a symbol besides t pass.
+    """
+
+    def __init__(self, span: tuple[sp.Expr, sp.Expr] = (sp.S.Zero, sp.S.One)) -> None:
+        self._span = span
         self._work = 0
         self._smooth: set[sp.Expr] = {t, sp.pi, sp.E}
         # Powers such as (1−t)^1.5 whose base vanishes at t=0, and those whose base does at t=1.
@@ -78,6 +82,8 @@ class Inspection:
             return
         for inner in part.args:
             self.require_smooth(inner)
+        if part.free_symbols - {t}:
+            return
         with balls(_DIGITS):
             self._require_domain(part)
             if where := self._fails(part, lambda x: abs(x) <= MAX_MAGNITUDE):
@@ -88,7 +94,8 @@ class Inspection:
         def refuse(fault: str, where: str) -> None:
             raise InputError(
                 f"{fault}{where}, in {excerpt(part)}. Every part of a schedule must be real and "
-                "finite from t=0 to t=1, and continuously differentiable before t=1."
+                f"finite from t={self._time(0)} to t={self._time(1)}, and continuously "
+                "differentiable before t=1."
             )
 
         def require(inner: sp.Expr, holds: Callable[[flint.arb], bool], fault: str) -> None:
@@ -105,7 +112,8 @@ class Inspection:
             if part.exp < 0:
                 require_nonzero(part.base)
         elif part.is_Pow:
-            ends = [end for end in (0, 1) if self.miss(part.base, end, 0) is None]
+            ends = [end for end in (0, 1) if self._span[end] == end]
+            ends = [end for end in ends if self.miss(part.base, end, 0) is None]
             for end in ends:
                 if not (exponent := self._ball(part.exp, {})) > 0:
                     refuse("has a pole", f" at t={end}")
@@ -139,11 +147,11 @@ class Inspection:
             )
 
     def _fails(self, part: sp.Expr, holds: Callable[[flint.arb], bool]) -> str | None:
-        """Where on [0, 1] `holds` may be false for the value of `part`, if anywhere."""
+        """Where on the span `holds` may be false for the value of `part`, if anywhere."""
         if not holds(self._at_end(part, 0)):
-            return " at t=0"
+            return f" at t={self._time(0)}"
         inside = self._search(lambda known: holds(self._ball(part, known)))
-        return inside or (None if holds(self._at_end(part, 1)) else " at t=1")
+        return inside or (None if holds(self._at_end(part, 1)) else f" at t={self._time(1)}")
 
     def _not_positive(self, base: sp.Expr, zeros: list[int]) -> str | None:
         """Where `base` may not be positive, apart from the ends at which it is 0.
@@ -162,15 +170,16 @@ class Inspection:
             return any(self._ball(part, known) > 0 for part in (base, *beside))
 
         wrong = [end for end in (0, 1) if end not in zeros and not self._at_end(base, end) > 0]
-        return self._search(holds) or (f" at t={wrong[0]}" if wrong else None)
+        return self._search(holds) or (f" at t={self._time(wrong[0])}" if wrong else None)
 
     def _search(self, holds: Callable[[dict[sp.Expr, flint.arb]], bool]) -> str | None:
-        """Bisect [0, 1] until `holds` on every piece, or say where it does not."""
+        """Bisect the span until `holds` on every piece, or say where it does not."""
+        first, last = (self._ball(end, {}) for end in self._span)
         pending = [(0, 0)]
         while pending:
             index, level = pending.pop()
-            radius = flint.arb(math.ldexp(1, -level - 1))
-            centre = (2 * index + 1) * radius
+            radius = (last - first) * math.ldexp(1, -level - 1)
+            centre = first + (2 * index + 1) * radius
             if holds({t: flint.arb(centre, radius)}):
                 continue
             if self._work > MAX_WORK:
@@ -185,7 +194,10 @@ class Inspection:
 
     def _at_end(self, part: sp.Expr, end: int) -> flint.arb:
         known = dict.fromkeys(self.vanishing_powers[end], flint.arb(0))
-        return self._ball(part, {t: flint.arb(end), **known})
+        return self._ball(part, {t: self._ball(self._span[end], {}), **known})
+
+    def _time(self, end: int) -> str:
+        return f"{self.size(self._span[end]):.12g}"
 
     def _ball(self, part: sp.Expr, known: dict[sp.Expr, flint.arb]) -> flint.arb:
         if part not in known:

@@ -46,9 +46,16 @@ class acos(_Inert): ...
 class asinh(_Inert): ...
 
 
+def ordinary(expression: sp.Expr) -> sp.Expr:
+    """With sympy's own functions, for a user's further work or for work that bounds its time."""
+    for function in _Inert.__subclasses__():
+        expression = expression.replace(function, getattr(sp, function.__name__))
+    return expression
+
+
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """A constant power that is not whole, through `log` wherever sympy would look inside."""
-    number, rest = base.as_independent(t, as_Add=False)
+    number, rest = base.as_independent(t, *base.free_symbols, as_Add=False)
     if number.is_negative:
         number, rest = -number, -rest
     is_plain = number in (0, 1) or (number.is_Rational and (2 * exponent).is_Integer)

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 
 import sympy as sp
@@ -37,11 +37,13 @@ _TOKEN = re.compile(
 _CHAINS = ((ast.Add, ast.Sub), (ast.Mult, ast.Div))
 
 
-def parse(text: str, inspection: Inspection) -> sp.Expr:
-    """The expression. An `InputError`'s message continues a sentence about the text."""
+def parse(
+    text: str, inspection: Inspection, symbols: Mapping[str, sp.Symbol] | None = None
+) -> sp.Expr:
+    """The expression, in t and `symbols`. A refusal continues a sentence about the text."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"is longer than the limit of {MAX_LENGTH} characters. Shorten it.")
-    values = dict(_VALUES)
+    values = {**_VALUES, **(symbols or {})}
     tokens = list(_tokens(text.translate(_TYPOGRAPHY), values))
     if sum(token not in values and token not in "()" for token in tokens) > MAX_OPERATIONS:
         raise InputError(f"has more than the limit of {MAX_OPERATIONS} operations. Shorten it.")
@@ -64,7 +66,7 @@ def _too_deep() -> InputError:
 
 def _tokens(text: str, values: dict[str, sp.Expr]) -> Iterator[str]:
     """Python's tokens. Each number becomes a name in `values`, so that none is ever a float."""
-    previous, after_operand = "", False
+    previous, after_operand, names = "", False, list(values)
     operators = ["+"]  # the last one inside each open bracket
     for match in _TOKEN.finditer(text):
         typed = match[0]
@@ -74,13 +76,14 @@ def _tokens(text: str, values: dict[str, sp.Expr]) -> Iterator[str]:
             if typed == ",":
                 remedy = "Write decimals with a point, and give a function one argument"
             raise InputError(f"contains the character {typed!r}. {remedy}.")
-        if match["name"] and token not in _VALUES and token not in _FUNCTIONS:
-            known = [*_VALUES, *_FUNCTIONS]
+        if match["name"] and token not in names and token not in _FUNCTIONS:
+            known = [*names, *_FUNCTIONS]
             close = get_close_matches(token.lower().rpartition(".")[2], known, 1, 0.7)
             raise InputError(
                 f"uses the unknown name {excerpt(typed)}. "
                 + (f"Did you mean {close[0]}? " if close else "")
-                + f"Use t, pi, e and the functions {', '.join(_FUNCTIONS)}."
+                + f"Use {', '.join(name for name in names if name != 'E')} and the functions "
+                + f"{', '.join(_FUNCTIONS)}."
             )
         if after_operand and (not match["sign"] or token == "("):
             # (1−t)(1+0.1t) has one reading, but 1/2t and e^2t have two.
@@ -101,7 +104,7 @@ def _tokens(text: str, values: dict[str, sp.Expr]) -> Iterator[str]:
         if token in _FUNCTIONS and not text[match.end() :].lstrip().startswith("("):
             raise InputError(f"has {typed} without brackets. Write {typed}(t), or {typed}(t)^2.")
         if match["number"]:
-            token = f"number_{len(values)}"
+            token = f"_{len(values)}"
             values[token] = sp.Rational(exact_number(typed, "has a number that"))
         previous, after_operand = typed, token in values or token == ")"
         yield token
@@ -147,7 +150,7 @@ class _Builder:
         return (sp.Add if ast.Add in kinds else sp.Mul)(self.build(first, depth), *parts)
 
     def _call(self, name: str, argument: sp.Expr) -> sp.Expr:
-        if name in ("asin", "acos"):
+        if name in ("asin", "acos") and argument.free_symbols <= {t}:
             self.inspection.require_smooth(argument)
             if self.inspection.miss(argument**2, 1, 1) is None:
                 # Rounding would push the argument past ±1. As a root, that end is taken care of.
@@ -160,13 +163,16 @@ class _Builder:
             return sp.exp(exponent)
         if exponent.has(t):
             return sp.exp(exponent * self._checked(inert.log(base)))
+        if exponent.free_symbols:
+            return base**exponent
         self._check_exponent(exponent)
         if _digits(base.as_coeff_Mul()[0]) * self.inspection.size(exponent) > 2 * MAX_TOTAL_DIGITS:
             raise _too_many_digits()
         return base**exponent if exponent.is_Integer else inert.power(base, exponent)
 
     def _check_exponent(self, exponent: sp.Expr) -> None:
-        if self.inspection.size(exponent) > MAX_EXPONENT:
+        size = 0 if exponent.free_symbols else self.inspection.size(exponent)
+        if size > MAX_EXPONENT:
             raise InputError(f"has an exponent past the limit of {MAX_EXPONENT}. Lower it.")
 
     def _checked(self, part: sp.Expr) -> sp.Expr:
@@ -175,7 +181,7 @@ class _Builder:
         for power in part.atoms(sp.Pow):
             self._check_exponent(power.exp)
         # Parts with t are left to the caller, since they may yet merge, as in (1−t)·sqrt(1−t).
-        if not part.has(t) or part.has(sp.I, sp.zoo):
+        if not part.free_symbols or part.has(sp.I, sp.zoo):
             self.inspection.require_smooth(part)
         return part
 

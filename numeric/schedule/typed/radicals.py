@@ -80,7 +80,9 @@ class _RadicalSchedule(ExpressionSchedule):
         return [Formula((path.t, _ZERO, _TINY), jet) for jet in self.ends]
 
 
-def radical_schedule(signal: sp.Expr, noise: sp.Expr, inspection: Inspection) -> Schedule:
+def radical_schedule(
+    signal: sp.Expr, noise: sp.Expr, inspection: Inspection, span: tuple[sp.Expr, sp.Expr] | None
+) -> Schedule:
     """The schedule of an α and a β that `inspection` has passed."""
 
     def at(end: int, part: sp.Expr) -> sp.Expr:
@@ -99,7 +101,7 @@ def radical_schedule(signal: sp.Expr, noise: sp.Expr, inspection: Inspection) ->
         finish = (*finish[:2], _TINY, product / _TINY)
         is_zero = inspection.miss(product.xreplace({_ZERO: 0}), 1, 0) is None
         end_field = "all" if is_zero else "positive"
-    return _RadicalSchedule(signal, noise, (start, finish), steep, end_field)
+    return _RadicalSchedule(signal, noise, (start, finish), steep, end_field, span=span)
 
 
 def _is_smooth(part: sp.Expr, inspection: Inspection) -> bool:

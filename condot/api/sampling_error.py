@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from condot.api import advice
@@ -14,15 +14,24 @@ from condot.limits import MAX_DIGITS, MIN_DIGITS, whole_number
 from condot.models.sampler_file import load_sampler
 from condot.models.sampling import as_sampler
 from condot.numeric.arithmetic import ArithmeticName, as_arithmetic
-from condot.numeric.error import SamplingError, exact_error
-from condot.numeric.grid import GridLike, as_grid
-from condot.numeric.problem import Problem
+from condot.numeric.error import SamplingError, setting_error
+from condot.numeric.grid import GridLike, is_formula
+from condot.numeric.problem import WHOLE_SPAN, Setting, as_any_grid
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.law import sampler_error
-from condot.numeric.schedule import CONDOT, Schedule
+from condot.numeric.schedule import CONDOT, ExpressionSchedule, Schedule
+from condot.numeric.schedule.typed.expressions import as_schedule
+from condot.numeric.schedule.typed.formulas import (
+    FormulaLike,
+    Span,
+    SpanLike,
+    as_model_error,
+    as_span,
+    as_start,
+)
 from condot.saved_file import OtherKindError
 from condot.schedule_file import load_calibration
-from condot.symbolic.tableau import MethodLike, as_tableau
+from condot.symbolic.tableau import MethodLike, as_method
 
 if TYPE_CHECKING:
     import sympy as sp
@@ -41,10 +50,13 @@ def sampling_error(
     alpha: str | sp.Expr | None = None,
     schedule: Schedule | Calibration | str | os.PathLike[str] | None = None,
     method: MethodLike | None = None,
-    grid: GridLike | None = None,
+    grid: GridLike | sp.Expr | None = None,
     digits: int | None = None,
     sampler: SamplerLike | None = None,
     arithmetic: ArithmeticName = "balls",
+    span: SpanLike | None = None,
+    start: FormulaLike | None = None,
+    model_error: FormulaLike | None = None,
 ) -> SamplingError:
     """The exact error of a sampler on a Gaussian; by default, of CondOT with midpoint steps.
 
@@ -55,11 +67,18 @@ def sampling_error(
         alpha: The signal schedule; by default "t".
         schedule: In place of the formulas: a `Schedule`, a `Calibration` or a saved one. A
             calibration brings its own steps, method, grid and digits, which the arguments override.
-        method: A Runge–Kutta method's name or tableau; by default "midpoint".
-        grid: "uniform", which is the default, "shift:3", or the times from 0 to 1.
+        method: A name, a tableau or a step function; by default "midpoint".
+        grid: "uniform", which is the default, "shift:3", a formula such as "t^2" that maps n/S
+            onto 0 … 1, or the times, from 0 to 1 or over the span.
         digits: Significant digits of each figure; by default 30.
         sampler: In place of schedule, steps, method and grid: a `Sampler`, or a saved one.
         arithmetic: "balls", or "mpmath", which gives the same figures by another road, slowly.
+        span: The first and the last time, such as (0, "0.999"). With it, α and β need not reach 0
+            and 1. The error is still measured against the target.
+        start: The first state's standard deviation, or "exact" for the path's own law, with its
+            mean. By default it is β at the first time, and the mean is 0.
+        model_error: A formula in t and the variance w, which the model adds to the slope of its
+            CondOT field.
 
     Returns:
         The output's law and its distance from the target. If the target came from a float64
@@ -80,10 +99,12 @@ def sampling_error(
     if isinstance(beta, Sampler) and sampler is None:
         beta, sampler = None, beta
     if sampler is not None:
-        if any(given is not None for given in (beta, steps, alpha, schedule, method, grid)):
+        if any(
+            given is not None for given in (beta, steps, alpha, schedule, method, grid, span, start)
+        ):
             raise InputError(
                 "a sampler brings its own times and weights. With --sampler, leave out the "
-                "steps, method, grid and schedule."
+                "steps, method, grid, schedule, span and start."
             )
         table = open_sampler(sampler)
         found = sampler_error(as_target(target), table, _digits(digits), arithmetic)
@@ -100,21 +121,37 @@ def sampling_error(
     if isinstance(schedule, Calibration):
         if grid is None:
             grid = schedule.grid if schedule.grid.listed else schedule.grid.to_json()
-        if steps is None and isinstance(grid, str) and "," not in grid:
+        if steps is None and (is_formula(grid) or (isinstance(grid, str) and "," not in grid)):
             steps = schedule.steps
         method = schedule.method if method is None else method
         digits = schedule.digits if digits is None else digits
         schedule = schedule.schedule
     digits = _digits(digits)
-    chosen = _as_schedule(schedule, beta, alpha)
-    problem = Problem(
-        as_target(target),
-        as_grid("uniform" if grid is None else grid, steps),
-        as_tableau("midpoint" if method is None else method, digits),
+    ends = as_span(span)
+    chosen, gaussian = _as_schedule(schedule, beta, alpha, ends), as_target(target)
+    times = as_any_grid("uniform" if grid is None else grid, steps, ends or WHOLE_SPAN)
+    setting = Setting(
+        as_method("midpoint" if method is None else method, digits),
+        chosen,
+        times,
+        ends or WHOLE_SPAN,
+        as_start(start),
+        as_model_error(model_error),
     )
-    found = exact_error(problem, chosen, digits, arithmetic=arithmetic, all_digits=True)
-    advice.warn(advice.measuring_warnings(problem, calibration))
+    found, meets_limit = setting_error(gaussian, setting, digits, arithmetic)
+    advice.warn(_warnings(setting, meets_limit, calibration))
     return found
+
+
+def _warnings(setting: Setting, meets_limit: bool, made: Calibration | None) -> Iterator[str]:
+    if meets_limit:
+        yield advice.end_limit_warning(setting.method.name)
+    run = setting.grid, setting.method.tableau, setting.span
+    if made and not made.schedule.is_smooth and run != (made.grid, made.method, WHOLE_SPAN):
+        yield (
+            "a nodal schedule is made for its own steps, grid and method. These others read the "
+            "curve between its nodes, which is arbitrary. Calibrate for them instead."
+        )
 
 
 def open_sampler(sampler: SamplerLike) -> Sampler:
@@ -137,7 +174,9 @@ def _digits(digits: int | None) -> int:
     return whole_number("digits", 30 if digits is None else digits, MIN_DIGITS, MAX_DIGITS)
 
 
-def _as_schedule(schedule: object, beta: object, alpha: object) -> Schedule:
+def _as_schedule(schedule: object, beta: object, alpha: object, span: Span | None) -> Schedule:
+    if isinstance(schedule, ExpressionSchedule) and schedule.span not in (None, span):
+        (alpha, beta), schedule = schedule.expressions(), None  # it was checked for another span
     if isinstance(schedule, Schedule):
         return schedule
     if schedule is not None:
@@ -147,6 +186,4 @@ def _as_schedule(schedule: object, beta: object, alpha: object) -> Schedule:
         )
     if beta is None and alpha is None:
         return CONDOT
-    from condot.numeric.schedule.typed.expressions import as_schedule
-
-    return as_schedule("1-t" if beta is None else beta, "t" if alpha is None else alpha)
+    return as_schedule("1-t" if beta is None else beta, "t" if alpha is None else alpha, span)

@@ -1,0 +1,152 @@
+"""The numbers of a run that do not depend on the variance: its times, weights and schedule.
+
+They are found for many steps at once. The first and the last step, and any whose numbers come out
+vague, are then done again alone, with more digits and with the limits that IEEE arithmetic takes.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from condot.errors import InputError, excerpt
+from condot.numeric.arithmetic import Arithmetic, ArithmeticName, Array, enclosing, to_ball
+from condot.numeric.arithmetic.evaluation import Evaluator, Extended, LimitEvaluator
+from condot.numeric.problem import Setting
+from condot.numeric.schedule import ExpressionSchedule
+from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Step
+from condot.symbolic.methods.memory import KeptScalar
+from condot.symbolic.methods.step_law import NOISE_PRODUCT
+
+_BLOCK = 1024
+_CLEAR_BITS = 60  # a number with fewer is vague
+_MORE_DIGITS = 250
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """`count` equal steps in a row, and the expressions whose values are wanted in each."""
+
+    step: Step
+    count: int
+    wanted: tuple[sp.Expr, ...]
+
+
+class Scalars:
+    """Evaluates the stretches of one run, in order, in `numbers`: `name` at `digits`."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        stretches: Sequence[Stretch],
+        name: ArithmeticName,
+        numbers: Arithmetic,
+        digits: int,
+    ) -> None:
+        self._setting, self._name, self._numbers, self._digits = setting, name, numbers, digits
+        ages = (x.source.age for s in stretches for x in _kept(*s.wanted, *s.step.kept_scalars))
+        self._history = deque[Sequence[Extended]](maxlen=max(ages, default=0))
+        self._done = 0
+
+    def blocks(self, stretch: Stretch) -> Iterator[Array]:
+        """The next stretch's values, with a row for each expression and a column for each step."""
+        kept = stretch.step.kept_scalars
+        width, stop = 1 if _kept(*kept) else _BLOCK, self._done + stretch.count
+        while self._done < stop:
+            count = min(width, stop - self._done)
+            table = self._together((*stretch.wanted, *kept), kept, count)
+            is_vague = _accuracy(table).min(axis=0, initial=_CLEAR_BITS) < _CLEAR_BITS
+            for n in range(count):
+                memory: Any = table[len(stretch.wanted) :, n]
+                if is_vague[n] or self._done in (0, self._setting.grid.steps - 1):
+                    table[: len(stretch.wanted), n], memory = self._alone(stretch)
+                self._history.append(memory)
+                self._done += 1
+            yield table[: len(stretch.wanted)]
+
+    def _together(self, parts: Sequence[sp.Expr], kept: Sequence[sp.Expr], count: int) -> Array:
+        numbers, jets = self._numbers, dict[sp.Expr, Any]()
+
+        def spread(values: Any) -> Array:
+            return np.broadcast_to(np.asarray(values, dtype=object), count)
+
+        def look_up(part: sp.Expr) -> Any:
+            if isinstance(part, KeptScalar):
+                _, number, age = part.source
+                early = [self._history[n - age][number] for n in range(min(age, count))]
+                late = spread(value(kept[number]))[: count - age] if count > age else ()
+                return np.array([*map(self._ordinary, early), *late], dtype=object)
+            (time,) = part.args
+            if time not in jets:
+                jets[time] = self._setting.schedule.jet(numbers, spread(value(time)))
+            entry = _entry(jets[time], part)
+            return numbers.ratio(entry, 1) if isinstance(entry, int) else entry
+
+        edges = self._setting.times(numbers, self._done, self._done + count)
+        known = {START: edges[:-1], START + SIZE: edges[1:], SIZE: np.diff(edges)}
+        value = Evaluator(numbers, known, look_up)
+        table = np.empty((len(parts), count), dtype=object)
+        for row, part in zip(table, parts, strict=True):
+            row[:] = spread(value(part))
+        return table
+
+    def _alone(self, stretch: Stretch) -> tuple[list[Any], list[Extended]]:
+        """The wanted values and the kept scalars of the next step."""
+        schedule = self._setting.schedule
+
+        def look_up(part: sp.Expr) -> Extended:
+            if isinstance(part, KeptScalar):
+                return self._history[-part.source.age][part.source.number]
+            time = value(part.args[0])
+            if isinstance(time, float) and time:
+                return math.nan
+            if time == 1 and part.func in SCHEDULES and isinstance(schedule, ExpressionSchedule):
+                # A root's `jet` has stand-ins there, which are right only in the field.
+                plain = float(_entry(schedule.values(1), part))
+                if not plain or math.isnan(plain):
+                    return plain
+            times = np.array([numbers.ratio(0, 1) + time], dtype=object)
+            found: Extended = (times * 0 + _entry(schedule.jet(numbers, times), part))[0]
+            return found
+
+        with enclosing(self._name, self._digits + _MORE_DIGITS) as numbers:
+            start, end = self._setting.times(numbers, self._done, self._done + 1)
+            known = {START: start, START + SIZE: end, SIZE: end - start}
+            value = LimitEvaluator(numbers, self._digits - 10, known, look_up)
+            wanted = [value(part) for part in stretch.wanted]
+            kept = [value(part) for part in stretch.step.kept_scalars]
+        if any(isinstance(x, float) and x for x in wanted):
+            raise self._undefined(float(to_ball(start)), float(to_ball(end)))
+        return list(map(self._ordinary, wanted)), kept
+
+    def _ordinary(self, value: Extended) -> Any:
+        """As a number of the run's arithmetic, which has no ∞."""
+        return self._numbers.ratio(0, 1) + (math.nan if value in (math.inf, -math.inf) else value)
+
+    def _undefined(self, start: float, end: float) -> InputError:
+        setting = self._setting
+        remedy = "Look for a division by 0, or a root or logarithm of a negative number."
+        if self._done in (0, 1, setting.grid.steps - 1):
+            remedy = "If that is for an end of the path, stay clear of it: --span '0.001,0.999'."
+        culprit = "the field" if setting.model_error == 0 else "the field with the model error"
+        return InputError(
+            f"{excerpt(setting.method.name)} cannot take the step from t={start:g} to t={end:g}: "
+            f"a weight, or {culprit}, is infinite or undefined there. {remedy}"
+        )
+
+
+def _kept(*parts: sp.Expr) -> set[KeptScalar]:
+    return {x for part in parts for x in part.atoms(KeptScalar)}
+
+
+def _entry(jet: Sequence[Any], part: sp.Expr) -> Any:
+    return jet[2] * jet[3] if part.func == NOISE_PRODUCT else jet[SCHEDULES.index(part.func)]
+
+
+def _accuracy(table: Array) -> Array:
+    bits = (to_ball(x).rel_accuracy_bits() for x in table.flat)
+    return np.fromiter(bits, float, table.size).reshape(table.shape)

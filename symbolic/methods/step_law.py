@@ -1,0 +1,160 @@
+"""What one step of any method does to the law of its states, in one eigendirection.
+
+A deterministic method's states are D1·ε + D2·μ. A stochastic one's are known by their D2 and their
+covariances, so the cost of a step does not grow with the number of draws before it.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from itertools import combinations_with_replacement
+from typing import TypeAlias
+
+import sympy as sp
+
+from condot.symbolic import path
+from condot.symbolic.formula import Formula
+from condot.symbolic.methods.flow import SCHEDULES, Evaluation, Step
+from condot.symbolic.methods.model_error import slope_error
+from condot.symbolic.methods.operands import Source
+
+# ββ′ as a function of the time. The field holds β′ only so, and this may be finite where β′ is not.
+NOISE_PRODUCT = sp.Function("noise_product", real=True)
+
+Live: TypeAlias = tuple[Source, ...]  # the kept states that this step or a later one reads
+_Linear: TypeAlias = tuple[sp.Expr, ...]  # a state's factors of some inputs, and last that of μ
+
+
+@dataclass(frozen=True)
+class StepLaw:
+    """(w, a w for each evaluation, *scalars, *law before) ↦ the law after.
+
+    A law lists the D1 of x and of each live state, or else the upper triangle of their covariance,
+    and then their D2. An evaluation has a w of its own so that it can take a limit in it.
+
+    Attributes:
+        formula: That map. Steps of one shape share it.
+        scalars: Its arguments that do not depend on w, in the symbols of a `Step`.
+    """
+
+    formula: Formula
+    scalars: tuple[sp.Expr, ...]
+
+
+def live_before(step: Step, after: Live) -> Live:
+    """The kept states that are needed before `step`, if `after` are needed after it."""
+    read = {source for form in _pruned(step, after).forms() for source, _ in form if source.age}
+    return tuple(sorted(read | {s._replace(age=s.age - 1) for s in after if s.age > 1}))
+
+
+def _pruned(step: Step, after: Live) -> Step:
+    kept = (x if Source("kept", n, 1) in after else () for n, x in enumerate(step.kept_states))
+    return replace(step, kept_states=tuple(kept))
+
+
+@lru_cache(maxsize=256)
+def step_law(step: Step, after: Live, is_stochastic: bool, model_error: sp.Expr) -> StepLaw:
+    """The law of x and of the states `after`, from that of x and of those `live_before`."""
+    before = live_before(step, after)
+    count = 1 + len(before)
+    pairs = list(combinations_with_replacement(range(count), 2))
+    spreads = sp.symbols(f"spread_:{len(pairs) if is_stochastic else count}")
+    means = sp.symbols(f"mean_:{count}")
+    factors = sp.eye(count + step.draws).tolist() if is_stochastic else [[x] for x in spreads]
+    inputs = [(*row, means[n] if n < count else sp.S.Zero) for n, row in enumerate(factors)]
+    kept: list[defaultdict[int, _Linear]] = [
+        defaultdict() for _ in range(max((s.age for s in before), default=0))
+    ]
+    for source, state in zip(before, inputs[1:count], strict=True):
+        kept[-source.age][source.number] = state
+
+    writer = _Writer(len(inputs[0]), model_error)
+    x, new = _pruned(step, after).take(inputs[0], kept, inputs[count:], writer.combine, writer.ask)  # type: ignore[arg-type]
+    states = [x, *(kept[1 - s.age][s.number] if s.age > 1 else new[s.number] for s in after)]
+    results = [state[0] for state in states]
+    if is_stochastic:
+        covariance = sp.eye(len(inputs))  # the draws are independent of all before them
+        for (i, j), entry in zip(pairs, spreads, strict=True):
+            covariance[i, j] = covariance[j, i] = entry
+        rows = sp.Matrix([state[:-1] for state in states])
+        half = (rows * covariance).applyfunc(writer.named) if after else rows * covariance
+        upper = combinations_with_replacement(range(len(states)), 2)
+        results = [half[i, :].dot(rows[j, :]) for i, j in upper]
+    results += [state[-1] for state in states]
+    arguments = (path.w, *writer.variances, *writer.scalars.values(), *spreads, *means)
+    formula = Formula(arguments, tuple(results), tuple(writer.intermediates))
+    return StepLaw(formula, tuple(writer.scalars))
+
+
+@cache
+def _line(kind: str) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """A prediction is offset + slope·(x − centre) for μ = 1. Only its slope depends on w."""
+    prediction = path.prediction(kind).subs(path.mu, 1)
+    (centre,) = sp.solve(path.prediction("score").subs(path.mu, 1), path.x)
+    return prediction.subs(path.x, centre), prediction.diff(path.x), centre
+
+
+class _Writer:
+    """Writes a step down line by line, and sets apart all that does not depend on w."""
+
+    def __init__(self, width: int, model_error: sp.Expr) -> None:
+        self._width = width
+        self._model_error = model_error
+        self.variances: list[sp.Symbol] = []
+        self.scalars: dict[sp.Expr, sp.Symbol] = {}
+        self.intermediates: list[tuple[sp.Symbol, sp.Expr]] = []
+        self._slopes: dict[tuple[sp.Expr, str], sp.Expr] = {}
+
+    def named(self, value: sp.Expr) -> sp.Expr:
+        if not value.is_Atom:
+            self.intermediates.append((sp.Symbol(f"line_{len(self.intermediates)}"), value))
+            return self.intermediates[-1][0]
+        return value
+
+    def combine(self, terms: list[tuple[sp.Expr, _Linear]]) -> _Linear:
+        weighted = [[self._scalar(weight) * x for x in state] for weight, state in terms]
+        return tuple(self.named(sp.Add(*(x[i] for x in weighted))) for i in range(self._width))
+
+    def ask(self, call: Evaluation, state: _Linear) -> Sequence[_Linear]:
+        self.variances.append(sp.Symbol(f"w_{len(self.variances)}"))
+        jet = {symbol: f(call.time) for symbol, f in zip(path.JET, SCHEDULES, strict=True)}
+        answers = []
+        for kind in call.predictions:
+            offset, _, centre = (part.xreplace(jet) for part in _line(kind))
+            slope = self._slope(kind, call.time, jet)
+            mean = self._scalar(offset) + slope * (state[-1] - self._scalar(centre))
+            answers.append(tuple(map(self.named, (*(slope * x for x in state[:-1]), mean))))
+        return answers
+
+    def _slope(self, kind: str, time: sp.Expr, jet: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+        """Stages at one time share it, and predictions at one time the variance in it."""
+        own = {path.w: self.variances[-1]}
+        if (time, "variance") not in self._slopes:
+            variance = self._split(path.variance().xreplace(jet)).xreplace(own)
+            self._slopes[time, "variance"] = self.named(variance)
+        if (time, kind) not in self._slopes:
+            top = _line(kind)[1] * path.variance()
+            top = top.xreplace({path.beta * path.beta_rate: NOISE_PRODUCT(time)} | jet)
+            slope = self._split(top).xreplace(own) / self._slopes[time, "variance"]
+            if self._model_error != 0:
+                slope += self._split(slope_error(kind, self._model_error).xreplace(jet))
+            self._slopes[time, kind] = self.named(slope)
+        return self._slopes[time, kind]
+
+    def _split(self, part: sp.Expr) -> sp.Expr:
+        """`part`, with a scalar for each of its largest parts without w."""
+        if not part.has(path.w):
+            return self._scalar(part)
+        if part.is_Add or part.is_Mul:
+            free = part.func(*(x for x in part.args if not x.has(path.w)))
+            rest = (self._split(x) for x in part.args if x.has(path.w))
+            return part.func(self._scalar(free), *rest)
+        if part.is_Pow and part.exp.is_Rational:
+            return self._split(part.base) ** part.exp
+        return part.func(*map(self._split, part.args)) if part.args else part
+
+    def _scalar(self, value: sp.Expr) -> sp.Expr:
+        if value in (0, 1, -1):
+            return value
+        return self.scalars.setdefault(value, sp.Symbol(f"scalar_{len(self.scalars)}"))
