@@ -11,17 +11,16 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-import flint
 import numpy as np
 
 from condot.errors import InputError
-from condot.numeric.arithmetic import FLOAT64, Arithmetic, Array, balls, to_fraction
+from condot.numeric.arithmetic import FLOAT64, Arithmetic, Array, balls
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.error.products import steps_of
 from condot.numeric.grid import Grid
+from condot.numeric.sampler.decimals import decimal_table
 from condot.numeric.sampler.rows import Row, Scalar, Table, Value, linked
 from condot.numeric.schedule import Schedule
-from condot.symbolic.exact import rounded
 from condot.symbolic.methods.reschedule import change_formula
 from condot.symbolic.tableau import Tableau
 
@@ -71,7 +70,7 @@ def block_rows(
 
 @dataclass(frozen=True)
 class Rescheduled:
-    """Steps of `method` along `schedule`. A file holds its numbers to `digits`, and some more."""
+    """Steps of `method` along `schedule`. A file keeps its output to `digits` at least."""
 
     schedule: Schedule
     grid: Grid
@@ -90,17 +89,8 @@ class Rescheduled:
             yield from block_rows(self.method, block, number)
 
     def table(self) -> Table:
-        digits = self.digits + _SPARE_DIGITS
-
-        def decimal(ball: flint.arb) -> Fraction:
-            return Fraction(0) if ball.contains(0) else rounded(to_fraction(ball), digits)
-
-        with balls(digits + _SPARE_DIGITS + self.schedule.cancelled_digits()) as arithmetic:
-            rows = list(self.rows(arithmetic))
-            return Table.of(
-                [decimal(row.time) for row in rows],
-                [{value: decimal(w) for value, w in row.weights.items()} for row in rows],
-            )
+        # Nodes are as long as their bound or their fit needs, which may be more than `digits`.
+        return decimal_table(self.rows, max(self.digits, self.schedule.cancelled_digits()))
 
     @cached_property
     def _float_blocks(self) -> list[Block]:
