@@ -1,4 +1,4 @@
-"""The error against the number of steps, and the mathematical limit: `python -m benchmarks.limit`.
+"""The error against the number of steps, and its two limits: `python -m benchmarks.limit`.
 
 It prints the table of docs/limit.md and draws docs/images/limit.png.
 """
@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import condot
-from condot.numeric.solvers.closed_form.budget import least_error
+from condot.numeric.schedule.nodal.zolotarev import least_error
+from condot.symbolic.limit.rational import most_exact_variances, most_exact_with_poles
 
 FIGURE = Path(__file__).parents[1] / "docs" / "images" / "limit.png"
 STEPS = (1, 2, 3, 4, 6, 8, 12, 16)
@@ -18,7 +19,8 @@ STYLES = {
     "CondOT": {"color": "#777777", "marker": "s"},
     "auto": {"color": "#d1701c", "marker": "^"},
     "minimax": {"color": "#0b6fb8", "marker": "o", "linestyle": "none", "zorder": 3},
-    "the limit": {"color": "black", "linewidth": 1},
+    "limit from t=0": {"color": "black", "linewidth": 1},
+    "limit for any table": {"color": "black", "linewidth": 1, "linestyle": ":"},
 }
 
 
@@ -36,7 +38,12 @@ def errors(steps: int) -> dict[str, float]:
     for solver in ("auto", "minimax"):
         result = condot.calibrate(fitted, steps, solver=solver)
         found[solver] = largest_log_error(condot.sampling_error(measured, result))
-    return found | {"the limit": float(least_error(*fitted.variance_range(), 2 * steps))}
+    points = {
+        "limit from t=0": most_exact_variances(2 * steps),
+        "limit for any table": most_exact_with_poles(2 * steps),
+    }
+    low, high = fitted.variance_range()
+    return found | {name: float(least_error(low, high, count)) for name, count in points.items()}
 
 
 def draw(rows: dict[int, dict[str, float]]) -> Figure:

@@ -1,17 +1,23 @@
 """What to tell the user about a calibration. Advice is written with the command line's flags."""
 
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 
 from condot import progress
 from condot.calibration import Calibration
 from condot.errors import worded
+from condot.numeric.arithmetic import to_fraction
+from condot.numeric.certificate import Certificate
 from condot.numeric.error import SamplingError
 from condot.numeric.problem import Problem
 from condot.numeric.schedule.nodal import MAX_NODAL_STEPS
 from condot.numeric.solvers import closed_form
 from condot.numeric.solvers.closed_form.budget import exact_steps
+from condot.symbolic.exact import decimal_text
 from condot.symbolic.limit import rational
 from condot.symbolic.tableau import MIDPOINT
+
+_SHOWN_ACCURACY = Fraction(1001, 1000)
 
 
 def why_not_exact(result: Calibration) -> str:
@@ -23,8 +29,8 @@ def why_not_exact(result: Calibration) -> str:
     most = rational.most_exact_variances(result.field_evaluations)
     if count > most:
         verdict = (
-            f"no schedule can be exact at S = {result.steps:,}: the sampler can match at most "
-            f"{most:,} of the {count:,} distinct variances"
+            f"no schedule can be exact at S = {result.steps:,}: from t=0 the sampler can match "
+            f"at most {most:,} of the {count:,} distinct variances"
         )
     elif closed == method and result.steps <= MAX_NODAL_STEPS:
         return f"--solver optimal is exact at S = {result.steps:,}."
@@ -56,6 +62,16 @@ def end_limit_warnings(problem: Problem) -> Iterator[str]:
     """If the figures rest on a limit that a user's own field will not take."""
     if problem.target.variances[0] == 0 and 1 in problem.method.nodes:
         yield end_limit_warning(problem.method.name)
+
+
+def certificate_warnings(result: Calibration, proof: Certificate) -> Iterator[str]:
+    """If the status and the bound hold, but the recorded error is not the schedule's."""
+    own, recorded = proof.max_relative_scale_error, result.max_relative_scale_error
+    if proof and own is not None and own > to_fraction(recorded) * _SHOWN_ACCURACY:
+        yield (
+            f"the recorded max_relative_scale_error, {recorded:.3e}, is below the schedule's own, "
+            f"{decimal_text(own, 4)}. Calibrate again to renew the figures."
+        )
 
 
 def warnings(result: Calibration, error: SamplingError) -> Iterator[str]:

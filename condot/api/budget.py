@@ -24,6 +24,8 @@ def budget(
 ) -> Budget:
     """Count the steps that exactness takes, and those that a given error takes.
 
+    Both counts are for samplers that start at t=0, as every grid does.
+
     Args:
         target: A `Target`, or anything that `load_target` reads.
         tolerance: The largest |log(D1/σ)| to allow for any variance from the target's smallest

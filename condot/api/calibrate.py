@@ -1,13 +1,14 @@
 """The call behind `condot calibrate`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from condot.api import advice
+from condot.api.certify import certificate_of
 from condot.api.targets import as_target
 from condot.calibration import Calibration
 from condot.errors import worded
 from condot.limits import MAX_DIGITS, MIN_DIGITS, whole_number
-from condot.numeric import certificate
 from condot.numeric.arithmetic import ArithmeticName, to_fraction
 from condot.numeric.error import tolerance
 from condot.numeric.grid import GridLike, as_grid
@@ -121,8 +122,9 @@ def calibrate(
         w2_squared=after.w2_squared,
         w2_squared_condot=before.w2_squared,
         max_relative_scale_error=after.max_relative_scale_error,
-        certificate=certificate.certify(problem, found.schedule) if certify else None,
     )
+    if certify:
+        result = replace(result, certificate=certificate_of(result))
     advice.warn(advice.warnings(result, after))
     if exact and result.status != "exact":
         raise NotExactError(result)

@@ -31,7 +31,7 @@ from condot.numeric.schedule.nodal import zolotarev
 from condot.numeric.target import Target
 from condot.saved_file import OtherKindError
 from condot.schedule_file import load_calibration
-from condot.symbolic.limit.rational import most_exact_variances
+from condot.symbolic.limit.rational import most_exact_variances, most_exact_with_poles
 
 if TYPE_CHECKING:
     from condot.readers import TargetLike
@@ -42,16 +42,22 @@ _SOLVERS = ("gentle", "auto", "minimax", "optimal")
 _LADDER = [float(f"{m}e{power}") for power in range(-3, 4) for m in (1, 1.5, 2, 3, 5, 7)]
 _CALIBRATED_DIGITS = 30
 _LIMIT_DIGITS = 30  # all that `zolotarev.least_error` gives
+_LATE_START = (
+    "a given sampler starts after t=0, so only the limit for any table binds it. With no call at "
+    "t=0, a sampler cannot get the mean right for every variance."
+)
+_ZERO_MEAN = " This target's mean is 0, which hides that error. Give it one to see it."
 
 
 def compare(
     target: TargetLike, evaluations: int, *, samplers: Iterable[SamplerLike] = (), digits: int = 6
 ) -> Comparison:
-    """The exact errors of the stock samplers, of condot's calibrations, and the limit.
+    """The exact errors of the stock samplers, of condot's calibrations, and two limits.
 
     The stock samplers include diffusers' own if it is installed, and each is tried on shifted
     grids until its error stops falling. The calibrations take midpoint steps on the uniform grid,
-    or Euler steps if `evaluations` is odd.
+    or Euler steps if `evaluations` is odd. One limit is for samplers that start at t=0, and a
+    lower one for any table.
 
     Args:
         target: A `Target`, or anything that `load_target` reads.
@@ -92,8 +98,16 @@ def compare(
         except InputError as refusal:
             notes.append(f"the solver {solver} is left out: {refusal}")
     rows.sort(key=lambda row: row.w2_squared)
-    limit = _limit(gaussian, evaluations, digits)
-    return Comparison(gaussian, evaluations, tuple(rows), limit, tuple(notes))
+    if any(min(sampler.times) > 0 for sampler in given):
+        notes.append(_LATE_START + _ZERO_MEAN * (not any(gaussian.mean_weights())))
+    return Comparison(
+        gaussian,
+        evaluations,
+        tuple(rows),
+        limit=_limit(gaussian, most_exact_variances(evaluations), digits),
+        notes=tuple(notes),
+        table_limit=_limit(gaussian, most_exact_with_poles(evaluations), digits),
+    )
 
 
 def _entry(target: Target, group: Group, sampler: Sampler, digits: int) -> Entry:
@@ -159,12 +173,12 @@ def _calibrated(target: Target, evaluations: int, solver: str, digits: int) -> C
     )
 
 
-def _limit(target: Target, evaluations: int, digits: int) -> Real:
+def _limit(target: Target, points: int, digits: int) -> Real:
     """Zolotarev's D1/σ swings between exp(±L). Divided by cosh L, it swings about 1 by tanh L."""
     low, high = target.variance_range()
     if low == high:
         return real(0, digits)
     digits = min(digits, _LIMIT_DIGITS)
     with balls(digits + GUARD_DIGITS):
-        least = zolotarev.least_error(low, high, most_exact_variances(evaluations))
+        least = zolotarev.least_error(low, high, points)
         return real(least.tanh(), digits)

@@ -13,6 +13,8 @@ from condot.numeric.target import Target
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+LIMITS = {"limit": "for a start at t=0", "table_limit": "for any table"}
+
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
@@ -24,7 +26,9 @@ class Comparison:
         rows: Each sampler's `name`, `group`, `sampler`, `error` and `w2_squared`, best first.
         limit: The least that the largest relative scale error can be, over every variance from
             the target's smallest positive one to its largest, for a sampler that starts at t=0.
-        notes: What was left out, and why.
+        notes: What was left out and why, and what the figures do not show.
+        table_limit: The same as `limit` for any table, which may start later. It is lower, but a
+            table that beats `limit` misses the mean, unless that is 0.
 
     Examples:
         >>> import condot
@@ -37,6 +41,7 @@ class Comparison:
     rows: tuple[Entry, ...]
     limit: Real
     notes: tuple[str, ...] = ()
+    table_limit: Real | None = None
 
     @property
     def best_stock(self) -> Entry:
@@ -75,7 +80,10 @@ class Comparison:
                 for row in self.rows
             ],
             "best_stock": self.best_stock.name,
-            "limit": {"max_relative_scale_error": str(self.limit)},
+            **{
+                key: {"max_relative_scale_error": str(value), "condition": condition}
+                for key, condition, value in self._limits()
+            },
             "notes": [*self.notes, *([round_off] if round_off else [])],
         }
 
@@ -98,10 +106,16 @@ class Comparison:
         from condot import plots
         from condot.api.comparison_plot import comparison_figure
 
-        figure = comparison_figure(self.target, self.rows, self.limit)
+        limits = {f"limit {condition}": value for _, condition, value in self._limits()}
+        figure = comparison_figure(self.target, self.rows, limits)
         if path is not None:
             plots.save(figure, path)
         return figure
+
+    def _limits(self) -> list[tuple[str, str, Real]]:
+        """Each limit's attribute, the samplers that it is for, and its value."""
+        named = ((key, condition, getattr(self, key)) for key, condition in LIMITS.items())
+        return [limit for limit in named if limit[2] is not None]
 
     def __repr__(self) -> str:
         return (

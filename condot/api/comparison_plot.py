@@ -1,6 +1,6 @@
 """The picture of a comparison."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import mpmath
 import numpy as np
@@ -19,7 +19,7 @@ _COLOURS = ("#0b6fb8", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _FLOOR = -16  # the log of a relative error that float64 does not see
 
 
-def comparison_figure(target: Target, rows: Sequence[Entry], limit: Real) -> Figure:
+def comparison_figure(target: Target, rows: Sequence[Entry], limits: Mapping[str, Real]) -> Figure:
     """Each sampler's W2², and each variance's error under the best stock sampler and the others."""
     figure = Figure(figsize=(11.5, max(4, 1.4 + 0.25 * len(summary(rows)))), layout="constrained")
     left, right = figure.subplots(1, 2)
@@ -28,7 +28,7 @@ def comparison_figure(target: Target, rows: Sequence[Entry], limit: Real) -> Fig
     others = [row for row in rows if row.group != "stock"]
     colours = {id(row): _COLOURS[n % len(_COLOURS)] for n, row in enumerate(others)}
     _totals(left, target, rows, colours)
-    _by_variance(right, target, rows, limit, colours)
+    _by_variance(right, target, rows, limits, colours)
     return figure
 
 
@@ -55,13 +55,17 @@ def _totals(axes: Axes, target: Target, rows: Sequence[Entry], colours: dict[int
 
 
 def _by_variance(
-    axes: Axes, target: Target, rows: Sequence[Entry], limit: Real, colours: dict[int, str]
+    axes: Axes,
+    target: Target,
+    rows: Sequence[Entry],
+    limits: Mapping[str, Real],
+    colours: dict[int, str],
 ) -> None:
     variances = np.array(target.variances, dtype=float)
     positive = variances > 0
     style = {"marker": "o" if len(variances) <= 30 else "", "markersize": 4, "linewidth": 1}
-    level = _logs([limit])[0]
-    floor = min(_FLOOR, level - 2) if limit else _FLOOR
+    levels = {label: _logs([limit])[0] for label, limit in limits.items() if limit}
+    floor = min([_FLOOR, *(level - 2 for level in levels.values())])
     for row in (best_stock(rows), *(row for row in rows if row.group != "stock")):
         logs = _logs(row.error.relative_scale_errors)[positive]
         if logs.max() < floor:
@@ -71,8 +75,8 @@ def _by_variance(
             shown = np.maximum(logs, floor)
             colour = colours.get(id(row), _STOCK)
             axes.plot(variances[positive], shown, color=colour, label=row.name[:48], **style)  # type: ignore[arg-type]
-    if limit:
-        axes.axhline(level, color="black", linestyle="--", linewidth=1, label="limit for the range")
+    for (label, level), dashes in zip(levels.items(), ("--", ":"), strict=False):
+        axes.axhline(level, color="black", linestyle=dashes, linewidth=1, label=label)
     axes.set(xscale="log", xlabel="variance", ylabel="relative error of σ")
     axes.set_title("Error in each eigendirection")
     axes.set_ylim(np.floor(axes.get_ylim()[0]), np.ceil(axes.get_ylim()[1]))

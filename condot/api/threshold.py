@@ -9,7 +9,7 @@ def threshold(target: TargetLike) -> int:
     """Find the fewest midpoint steps that the paper's branch of roots reaches.
 
     The branch is followed numerically, so this is a measurement and no proof that it ends there.
-    `budget` gives the fewest steps for any schedule.
+    `budget` gives the fewest steps for any schedule from t=0.
 
     Args:
         target: A `Target`, or anything that `load_target` reads.

@@ -21,7 +21,7 @@ def budget(
     method: Annotated[str, Option(metavar="NAME", help="midpoint or euler.")] = "midpoint",
     as_json: options.Json = False,
 ) -> None:
-    """Count the fewest steps for exactness, and for a given error."""
+    """Count the fewest steps from t=0 for exactness, and for a given error."""
     from condot.api.budget import budget as count
     from condot.numeric.schedule.nodal import MAX_NODAL_STEPS
 
@@ -32,6 +32,10 @@ def budget(
         print_json(found.to_json())
     else:
         _summarise(found)
+    note(
+        "these are the fewest steps for a sampler that starts at t=0. A table that starts later "
+        "can save one evaluation, but does not keep the mean exact."
+    )
     if target.variances[0] == 0:
         note("the tolerance is for the positive variances; exactness is for the null ones too.")
     if max(found.exact_steps, found.steps) > MAX_NODAL_STEPS:

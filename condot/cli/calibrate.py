@@ -33,9 +33,9 @@ def calibrate(
         str,
         Option(
             metavar="NAME",
-            help="auto: a polynomial near CondOT. optimal: exact in the fewest steps, or else the "
-            "least error. minimax: the least largest error over the range of variances. Or the "
-            "paper's: paper, first-order, higher-order.",
+            help="auto: a polynomial near CondOT. optimal: exact in the fewest steps from t=0, or "
+            "else the least error. minimax: the least largest error over the range of variances. "
+            "Or the paper's: paper, first-order, higher-order.",
         ),
     ] = "auto",
     order: Annotated[

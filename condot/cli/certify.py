@@ -20,7 +20,10 @@ def certify(
     file: Annotated[Path, Argument(metavar="FILE", help="A schedule saved by calibrate.")],
     as_json: options.Json = False,
 ) -> None:
-    """Prove that an exact schedule lies beside a saved one, or prove its minimax bound."""
+    """Prove that an exact schedule lies beside a saved one, or prove its minimax bound.
+
+    It fails too if the file's own error breaks the status that the file claims.
+    """
     from condot.api import certify as api
     from condot.schedule_file import load_calibration
 
@@ -32,9 +35,19 @@ def certify(
     if as_json:
         print_json(certificate.to_json())
     else:
-        print_certificate(result, certificate, ("sampler", sampler_text(result.problem)))
+        sampler = "sampler", sampler_text(result.problem)
+        print_certificate(result, certificate, ("own error", _own_error(certificate)), sampler)
     if not certificate:
         raise Exit(1)
+
+
+def _own_error(certificate: "Certificate") -> str:
+    from condot.symbolic.exact import decimal_text
+
+    largest, total = certificate.max_relative_scale_error, certificate.w2_squared
+    if largest is None or total is None:
+        return "unknown"
+    return f"max relative scale error {decimal_text(largest, 4)}, W2² {decimal_text(total, 4)}"
 
 
 def print_certificate(

@@ -61,6 +61,8 @@ def compare(
 
 
 def _print(found: "Comparison", every_grid: bool) -> None:
+    from condot.api.comparison import LIMITS
+
     best = found.best_stock.w2_squared
     rows = [
         (
@@ -72,5 +74,6 @@ def _print(found: "Comparison", every_grid: bool) -> None:
         )
         for row in reversed(found.rows if every_grid else found.summary)
     ]
-    rows.append(("limit over the range of variances", "", "", "", str(found.limit)))
+    for key, condition in LIMITS.items():
+        rows.append((f"limit on the range, {condition}", "", "", "", str(getattr(found, key))))
     print_table(rows, ("sampler", "from", "W2²", "gain on best stock", "max relative scale error"))

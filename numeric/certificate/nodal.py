@@ -82,7 +82,7 @@ def _radius(problem: Problem, stepping: Stepping, schedule: NodalSchedule) -> tu
     if len(variances) > stepping.point_count:
         raise _Unproved(
             f"the target has {len(variances):,} distinct variances, and no schedule is exact for "
-            f"more than {stepping.point_count:,} with this sampler"
+            f"more than {stepping.point_count:,} with these steps from t=0"
         )
     if len(variances) + len(spare) != stepping.point_count:
         spare = spare_points(stepping, variances)

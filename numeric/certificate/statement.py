@@ -12,6 +12,7 @@ from condot.numeric.schedule.saved_lists import saved_list, saved_numbers
 from condot.symbolic.exact import decimal_text, exact_number, exact_text
 
 MAX_FIGURE_EXPONENT = 10**5  # J_S is a square, so it is far smaller than any input
+_OWN_ERRORS = ("max_relative_scale_error", "w2_squared")
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class Certificate:
 
     Attributes:
         proved: Whether the schedule's claim was proved. That is its `bound` if it has one, and
-            otherwise that a schedule with J_S = 0 lies within `radius` of it.
+            otherwise that a schedule with J_S = 0 lies within `radius` of it. It is false
+            too if the schedule's own error breaks its status, or, for a fit, its figures.
         variances: The distinct variances that the proof is about.
         radius: How far that exact schedule is at most; 0 if it is this very one. For a polynomial
             it is absolute, in each coefficient. For nodes it is relative, in each β and β′.
@@ -33,6 +35,9 @@ class Certificate:
         mirrored: Whether the first step's factor is negative. All others are positive, except
             in null directions.
         bound: (low, high, error): |log(|D1|/σ)| ≤ error for every variance from low to high.
+        max_relative_scale_error: That of the schedule itself, computed afresh, to 6 digits. None
+            if it is not finite, or in a certificate that an earlier release saved.
+        w2_squared: Its J_S, likewise.
 
     Examples:
         >>> import condot
@@ -51,6 +56,8 @@ class Certificate:
     family: str = "polynomial"
     mirrored: bool = False
     bound: RangeBound | None = None
+    max_relative_scale_error: Fraction | None = None
+    w2_squared: Fraction | None = None
 
     def __bool__(self) -> bool:
         return self.proved
@@ -73,6 +80,8 @@ class Certificate:
             data |= self.bound.to_json()
         if self.enclosure is not None:
             data["w2_squared_enclosure"] = [exact_text(bound) for bound in self.enclosure]
+        own = {key: getattr(self, key) for key in _OWN_ERRORS}
+        data |= {key: exact_text(error) for key, error in own.items() if error is not None}
         data |= {key: True for key in ("end_limit", "mirrored") if getattr(self, key)}
         return data | {
             "statement": self.statement(),
@@ -106,6 +115,10 @@ class Certificate:
             exact_number(end, key, most_exponent=MAX_FIGURE_EXPONENT)
             for end in saved_list(data.get(key, []), key, 2)
         ]
+        largest, total = (
+            exact_number(data[key], key, most_exponent=MAX_FIGURE_EXPONENT) if key in data else None
+            for key in _OWN_ERRORS
+        )
         return cls(
             proved,
             saved_numbers(data.get("variances", []), "variances", MAX_VARIANCES),
@@ -120,6 +133,8 @@ class Certificate:
             family=family,
             mirrored=data.get("mirrored") is True,
             bound=bound,
+            max_relative_scale_error=largest,
+            w2_squared=total,
         )
 
     def statement(self) -> str:

@@ -1,6 +1,7 @@
 """What a schedule claims for a whole range of variances."""
 
 from collections.abc import Mapping
+from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from typing import NamedTuple, Self
 
@@ -9,6 +10,7 @@ from condot.limits import VARIANCE_EXPONENT
 from condot.numeric.schedule.saved_lists import saved_numbers
 from condot.symbolic.exact import exact_number, exact_text, rounded
 
+_BOUND_DIGITS = 8
 _SHOWN_DIGITS = 17
 _WIDEST = Fraction(10 ** (VARIANCE_EXPONENT + 2))  # round-off may widen a range past the limits
 
@@ -47,6 +49,12 @@ class RangeBound(NamedTuple):
             raise InputError("variance_range must be two positive variances in order.")
         error = exact_number(data["log_scale_error_bound"], "log_scale_error_bound")
         return cls(ends[0], ends[1], error)
+
+
+def rounded_up(error: Fraction) -> Fraction:
+    """The least decimal of a bound's length that is not below `error`."""
+    context = Context(prec=_BOUND_DIGITS, rounding=ROUND_CEILING)
+    return Fraction(context.divide(error.numerator, error.denominator))
 
 
 def _inward(end: Fraction, direction: int) -> Fraction:

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from condot.symbolic import path
+from condot.symbolic.derivations import any_table
 from condot.symbolic.derivations.limit import NAMES
 from condot.symbolic.limit import rational
 from condot.symbolic.limit.rational import EULER, gain
@@ -12,13 +13,14 @@ from condot.symbolic.path import h, t, w
 from condot.symbolic.tableau import MIDPOINT, Tableau
 from condot.symbolic.typeset.page import Page
 
-_g, _root = named("g"), named("r")
+_g, _root = named("g"), named("w_*")
 
 
 def step_split(page: Page) -> None:
-    page.names = NAMES
+    quadratic = rational.step_split(MIDPOINT, False).intermediates
+    page.names = NAMES | {name: name.name.upper() for name, _ in quadratic}
     page.say(
-        "A sampler with $N$ calls can have Newman's $R$ for $2N − 1$ points as its $D_{1,k}$. The "
+        "From $t = 0$, $N$ calls can have Newman's $R$ for $2N − 1$ points as their $D_{1,k}$. The "
         "poles of $R$ lie at $w = −p$ and its zeros at $w = −z$, and they alternate. Deal them to "
         "the calls after the first, largest first, so that each call has a pair with $p > z ≥ 0$. "
         "A call's $p$ fixes $β_t$ there. Its slope's own zero $a$, which fixes $β̇_t$, is to be "
@@ -32,6 +34,7 @@ def step_split(page: Page) -> None:
     _euler(page)
     _later_midpoint(page)
     _first_midpoint(page)
+    any_table.split(page)
     page.say(
         "Each step's equalities were checked with symbolic times, zeros and poles, so they hold "
         "for every grid and every number of steps. The signs follow from the order of the zeros "
@@ -92,10 +95,10 @@ def _later_midpoint(page: Page) -> None:
     _show_factor(page, MIDPOINT, first=False)
     poles, zeros = (step.at_nodes(name, MIDPOINT) for name in "pz")
     coefficients = dict(rational.step_split(MIDPOINT, False).intermediates)
-    page.say("The wanted $g − 1$ has the same denominator, and a quadratic $q$ for its numerator:")
+    page.say("The wanted $g − 1$ has the same denominator, and a quadratic $C$ for its numerator:")
     for name, value in coefficients.items():
         page.define(name, value)
-    q = sp.Function("q")
+    q = sp.Function("C")
     quadratic = written(*(c * w**k for k, c in enumerate(coefficients)))
     wanted = rational.wanted_factor(MIDPOINT, False)
     page.define(q(w), quadratic, written(wanted, -1) * sp.Mul(*(w + p for p in poles)))
@@ -106,14 +109,14 @@ def _later_midpoint(page: Page) -> None:
         page.equal(q(-place), value, given={q(-place): q(w), w: -place})
         signs.append(_sign_in_order(value, (zeros[1], poles[1], zeros[0], poles[0])))
     page.say(
-        "These are positive, negative and negative, and $c_2 = h/t > 0$. So both roots are real: "
-        "one, $r$, lies between $−z_0$ and $−p_1$, and the other above $−z_1$. Give $r$ to the "
-        "earlier call:",
+        "These are positive, negative and negative, and $C_2 = h/t > 0$. So both roots are real: "
+        "one, $w_*$, lies between $−z_0$ and $−p_1$, and the other above $−z_1$. Give $w_*$ to "
+        "the earlier call:",
         provided=signs == [1, -1, -1] and [*coefficients.values()][-1] == h / t,
     )
     _solve(page, MIDPOINT, first=False)
     page.say(
-        "Now $a_1 < z_1 < p_1$. And $−r$ is a weighted mean of $p_0$ and $a_0$ that is below "
+        "Now $a_1 < z_1 < p_1$. And $−w_*$ is a weighted mean of $p_0$ and $a_0$ that is below "
         "$p_0$, so $a_0 < p_0$ as well."
     )
 

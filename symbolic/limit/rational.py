@@ -18,6 +18,7 @@ from condot.symbolic.path import h, t, w
 
 EULER = CATALOGUE["euler"]
 METHODS = (MIDPOINT, EULER)
+CONDITION = "for deterministic samplers that start at t=0"  # of `most_exact_variances`
 
 pole = sp.Symbol("p", positive=True)
 zero = sp.Symbol("a", real=True)
@@ -31,8 +32,13 @@ _LINEAR_SIGNAL = {path.alpha: t, path.alpha_rate: 1}
 
 
 def most_exact_variances(evaluations: int) -> int:
-    """The degree of D1² − w's numerator: each evaluation but the first adds a zero and a pole."""
-    return 2 * (evaluations - 1) + 1
+    """The degree of D1² − w's numerator, for a sampler whose call at t = 0 adds no pole."""
+    return most_exact_with_poles(evaluations - 1)
+
+
+def most_exact_with_poles(poles: int) -> int:
+    """The same for any table. Each call at 0 < t < 1 adds a zero and a pole, so all of them can."""
+    return 2 * poles + 1
 
 
 @cache

@@ -18,10 +18,8 @@ from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.schedule.nodal import zolotarev
 from condot.numeric.schedule.nodal.construction import Stepping, drift, enclose
 from condot.numeric.schedule.nodal.schedule import NodalSchedule, Node
-from condot.symbolic.exact import rounded
+from condot.numeric.schedule.range_bound import rounded_up
 from condot.symbolic.limit import rational
-
-_BOUND_DIGITS = 8
 
 
 def range_bound(
@@ -39,8 +37,7 @@ def range_bound(
         total = moved + _interpolant_error(low, high, count, arithmetic)
         if not total.is_finite():
             return None
-        upper = to_fraction(total.upper())
-    return rounded(upper * (1 + Fraction(1, 10 ** (_BOUND_DIGITS - 1))), _BOUND_DIGITS)
+        return rounded_up(to_fraction(total.upper()))
 
 
 def _interpolant_error(

@@ -1,6 +1,6 @@
 """The schedule whose sampler is exact at given points, in closed form.
 
-A sampler with N evaluations takes 2N − 1 points s_k, and gets the scale D1 = R of `interpolant`.
+N evaluations from t = 0 take 2N − 1 points s_k, and get the scale D1 = R of `interpolant`.
 R's zeros and poles are dealt to the steps, largest first; `symbolic.limit.rational` turns each
 step's share into β and β′. All is computed in balls, so the result encloses a true solution.
 """

@@ -9,7 +9,8 @@ from fractions import Fraction
 import flint
 import numpy as np
 
-from condot.numeric.arithmetic import Arithmetic, Array, balls
+from condot.numeric.arithmetic import Arithmetic, Array, balls, to_fraction
+from condot.numeric.schedule.range_bound import rounded_up
 
 _DIGITS = 30
 
@@ -52,3 +53,9 @@ def least_error(low: Fraction, high: Fraction, count: int) -> flint.arb:
     with balls(2 * _DIGITS + math.ceil(math.log10(high / low))) as arithmetic:
         modulus_squared = (count * _period_ratio(low, high, arithmetic)).modular_lambda().real
         return -(-modulus_squared).log1p() / 4
+
+
+def least_bound(low: Fraction, high: Fraction, count: int) -> Fraction:
+    """`least_error`, rounded up as a proved bound is."""
+    with balls(2 * _DIGITS):
+        return rounded_up(to_fraction(least_error(low, high, count).upper()))

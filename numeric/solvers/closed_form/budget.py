@@ -15,12 +15,13 @@ from condot.symbolic.tableau import Tableau
 _DIGITS = 8
 _SHOWN_DIGITS = 17
 _MOST_STEPS = 10**7  # more than any range and tolerance within the limits take
-_PROOF_MARGIN = 1 + Fraction(1, 10**6)  # a proved bound is rounded up by less than this
 
 
 @dataclass(frozen=True, repr=False)
 class Budget:
-    """The fewest steps for a target, on any grid.
+    """The fewest steps for a target, on any grid from t=0.
+
+    A table that starts later can save one evaluation, but does not keep the mean exact.
 
     Attributes:
         method: Midpoint or Euler.
@@ -28,8 +29,8 @@ class Budget:
         exact_steps: With so many `solver="optimal"` is exact, and with fewer no schedule is.
         variance_range: The interval that holds the positive variances and their round-off.
         tolerance: The largest |log(D1/σ)| that was asked for.
-        steps: With so many `solver="minimax"` proves a bound below `tolerance` on that interval.
-        limit: The least largest |log(D1/σ)| there with `steps` steps.
+        steps: With so many `solver="minimax"` proves a bound of at most `tolerance` there.
+        limit: The least largest |log(D1/σ)| there with `steps` steps from t=0.
 
     Examples:
         >>> import condot
@@ -62,12 +63,13 @@ class Budget:
             "tolerance": exact_text(self.tolerance),
             "steps": self.steps,
             "limit": str(self.limit),
+            "condition": rational.CONDITION,
         }
 
     def __repr__(self) -> str:
         return (
-            f"<Budget: {self.method.name} steps, {self.exact_steps} for exactness and "
-            f"{self.steps} for an error below {decimal_text(self.tolerance, 4)}>"
+            f"<Budget: {self.method.name} steps from t=0, {self.exact_steps} for exactness and "
+            f"{self.steps} for an error within {decimal_text(self.tolerance, 4)}>"
         )
 
 
@@ -79,7 +81,10 @@ def budget(target: Target, method: Tableau, tolerance: Fraction) -> Budget:
         return least_error(low, high, steps * method.stages)
 
     def suffices(steps: int) -> bool:
-        return bool(limit(steps) < real(tolerance / _PROOF_MARGIN, _DIGITS))
+        count = rational.most_exact_variances(steps * method.stages)
+        # Far below the tolerance, the limit is too small a number to write as a fraction.
+        is_far_below = limit(steps) < real(tolerance / 2, _DIGITS)
+        return is_far_below or zolotarev.least_bound(low, high, count) <= tolerance
 
     steps = bisect_left(range(_MOST_STEPS), True, lo=1, key=suffices)
     count = len(target.variances)
@@ -89,7 +94,7 @@ def budget(target: Target, method: Tableau, tolerance: Fraction) -> Budget:
 
 
 def exact_steps(distinct_variances: int, method: Tableau) -> int:
-    """With fewer steps of any method no schedule is exact. For midpoint and Euler one then is."""
+    """With fewer steps from t = 0 no schedule is exact. For midpoint and Euler one then is."""
 
     def most(steps: int) -> int:
         return rational.most_exact_variances(steps * method.stages)

@@ -12,7 +12,7 @@ from condot.numeric.schedule.nodal.construction import Stepping, exact_nodes, lo
 from condot.numeric.schedule.range_bound import RangeBound
 from condot.numeric.solvers.solution import Solution
 
-_GUARD_DIGITS = 10
+_GUARD_DIGITS = (10, 30)  # the second, if the nodes' rounding shows in the bound's last digit
 
 
 def solve_minimax(problem: Problem, digits: int) -> Solution[NodalSchedule]:
@@ -26,15 +26,19 @@ def minimax_schedule(
 ) -> NodalSchedule:
     """The schedule for the variances from `low` to `high`, with the bound proved for it.
 
-    The nodes get more than `digits` if it takes more to reach the limit.
+    The nodes get more than `digits` if it takes more to reach the limit, rounded up.
     """
     count = stepping.point_count
+    reached = -log10(zolotarev.least_error(low, high, count))
     if low < high:
-        reached = -log10(zolotarev.least_error(low, high, count))
         digits = max(digits, min(math.ceil(reached), MAX_DIGITS))
     points = partial(zolotarev.points, low, high, count)
-    nodes = exact_nodes(stepping, points, low, digits + _GUARD_DIGITS)
-    error = range_bound(stepping, nodes, low, high)
-    if error is None:
-        raise ArithmeticError("the minimax schedule's own bound could not be proved")
-    return NodalSchedule(nodes, bound=RangeBound(low, high, error))
+    for guard in _GUARD_DIGITS:
+        nodes = exact_nodes(stepping, points, low, digits + guard)
+        error = range_bound(stepping, nodes, low, high)
+        if error is None:
+            raise ArithmeticError("the minimax schedule's own bound could not be proved")
+        schedule = NodalSchedule(nodes, bound=RangeBound(low, high, error))
+        if reached > digits or error <= zolotarev.least_bound(low, high, count):
+            break
+    return schedule
