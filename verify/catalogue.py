@@ -5,7 +5,18 @@ from typing import NamedTuple
 
 from condot.verify.findings import Finding
 from condot.verify.subject import Subject
-from condot.verify.theorems import arithmetics, calibration, law, limit, nodal, rates, response
+from condot.verify.theorems import (
+    any_table,
+    arithmetics,
+    calibration,
+    certificates,
+    law,
+    limit,
+    nodal,
+    rates,
+    response,
+    samplers,
+)
 
 
 class _Entry(NamedTuple):
@@ -78,7 +89,7 @@ CHECKS = {
     "count": _Entry(
         nodal.count,
         ("beyond the paper",),
-        "S midpoint steps can be exact for 4S − 1 variances and no more; Euler steps for 2S − 1.",
+        "From t=0, S midpoint steps can be exact for 4S − 1 variances at most, Euler's for 2S − 1.",
     ),
     "interpolant": _Entry(
         nodal.interpolant,
@@ -93,7 +104,37 @@ CHECKS = {
     "limit": _Entry(
         limit.limit,
         ("Zolotarev, 1877",),
-        "On a range of variances the least error is about 4·exp(−π²m/ln 16κ); minimax attains it.",
+        "From t=0, the least error on a range is about 4·exp(−π²m/ln 16κ); minimax attains it.",
+    ),
+    "table-limit": _Entry(
+        any_table.table_limit,
+        ("beyond the paper",),
+        "A table that starts after t=0 can reach the limit for 2N + 1 points, but misses the mean.",
+    ),
+    "budget": _Entry(
+        limit.step_budget,
+        ("beyond the paper",),
+        "budget names the fewest steps from t=0, for exactness and for a tolerance.",
+    ),
+    "certificates": _Entry(
+        certificates.certificates,
+        ("beyond the paper",),
+        "certify proves true claims, and refuses moved nodes, a low bound and a false status.",
+    ),
+    "grids": _Entry(
+        samplers.grids,
+        ("beyond the paper",),
+        "The grid shift:s takes each uniform noise level u to su/(1 + (s−1)u).",
+    ),
+    "methods": _Entry(
+        samplers.methods,
+        ("beyond the paper",),
+        "The named Runge–Kutta and Adams–Bashforth methods take their textbook steps.",
+    ),
+    "rescheduling": _Entry(
+        samplers.rescheduling,
+        ("beyond the paper",),
+        "A schedule's sampler, saved or not, takes that schedule's steps on CondOT's field.",
     ),
     "mpmath-asymptotics": _Entry(
         arithmetics.mpmath_asymptotics,

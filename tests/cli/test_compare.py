@@ -60,6 +60,7 @@ def test_compare_prints_and_draws_a_given_sampler_too(cli, saved, tmp_path):
     assert run.status == 0
     assert run.out.count("ab3") == 1
     assert "$late" in run.out
+    assert run.out.count("limit on the range") == 2
     assert "$late" in (tmp_path / "c.svg").read_text("utf-8")
     assert "--evaluations 2" in cli(*arguments, 3).err
     assert ".png" in cli(*arguments, 2, "--plot", tmp_path / "c.txt").err

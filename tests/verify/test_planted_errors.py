@@ -95,6 +95,10 @@ def test_products_that_refuse_every_call(everywhere, cli, error):
         "interpolant",
         "step-split",
         "limit",
+        "table-limit",
+        "budget",
+        "grids",
+        "rescheduling",
     }
     names = [name for name in CHECKS if name not in without_products]
     run = cli("verify", "--variances", "2", "--steps", 2, "--check", ",".join(names), "--json")

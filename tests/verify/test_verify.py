@@ -18,7 +18,7 @@ PAPERS_STATEMENTS = {
     *("Proposition A.1", "Proposition A.2", "Proposition B.1", "Proposition B.2", "Corollary B.3"),
     *("Lemma C.1", "Lemma C.2", "Corollary C.3", "Proposition C.4"),
 }
-NODAL = ("count", "interpolant", "step-split", "limit")
+NODAL = ("count", "interpolant", "step-split", "limit", "table-limit", "budget")
 
 
 def statuses(result):
@@ -78,7 +78,7 @@ def test_a_skipped_part_fails_a_strict_run(cli):
 def test_mpmath_gives_the_same_verdicts_with_no_product_in_balls(cli, monkeypatch):
     for module in (exact, regime):
         monkeypatch.delattr(module, "fast_products")
-    names = [name for name in CHECKS if name not in ("arithmetics", *NODAL)]
+    names = [name for name in CHECKS if name not in ("arithmetics", "certificates", *NODAL)]
     options = "--arithmetic", "mpmath", "--check", ",".join(names), "--strict", "--json"
     run = cli("verify", "--variances", "2", "--steps", 2, *options)
     assert (run.status, run.json["arithmetic"]) == (0, "mpmath")

@@ -1,4 +1,4 @@
-"""The least error on a whole range of variances, and the schedule that attains it."""
+"""The least error from t = 0 on a range of variances, its schedule, and the steps it takes."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -7,6 +7,7 @@ from itertools import pairwise
 import sympy as sp
 
 from condot.numeric.arithmetic import to_fraction
+from condot.numeric.grid import Grid
 from condot.numeric.problem import Problem
 from condot.numeric.solvers import closed_form
 from condot.numeric.solvers.closed_form import budget
@@ -22,6 +23,7 @@ from condot.verify.theorems.nodal import MAX_STEPS
 _DIGITS = 30
 _TABLE_RANGE = Fraction(1, 100), Fraction(100)
 _LIMIT_TOLERANCE = Fraction(1, 10**6)  # the engine gives 8 digits
+_BOUND_ROUNDING = Fraction(101, 10**9)  # just over one unit in the eighth digit
 _MOST_SAVED_PEAKS = 12
 
 
@@ -41,6 +43,31 @@ def limit(subject: Subject) -> Iterator[Finding]:
         quantity = "the given schedule's largest |log(D1/σ)| on its range, by a dense sampler"
         claim, remark = f"at most {figure(bound.error)}", f"at {len(errors)} variances; {run.where}"
         yield evidence(quantity, largest <= bound.error, claim, largest, remark)
+
+
+def step_budget(subject: Subject) -> Iterator[Finding]:
+    """A tolerance just above the error that S steps reach needs S, and one just below S + 1."""
+    target = Target.from_variances(subject.variance_range)
+    for method in rational.METHODS:
+        wanted, found = [], []
+        for steps in (1, 3):
+            problem = Problem(target, Grid(steps), method)
+            run = NodalRun(problem, closed_form.solve_minimax(problem, _DIGITS).schedule)
+            reached = to_fraction(abs(run.log_error(target.variances[0])))
+            for sign, needed in ((1, steps), (-1, steps + 1)):
+                tolerance = reached * (1 + sign * _BOUND_ROUNDING)
+                wanted.append(needed)
+                found.append(budget.budget(target, method, tolerance).steps)
+        quantity = f"the {method.name} steps for tolerances on either side of a dense run's error"
+        yield evidence(quantity, wanted == found, str(wanted), str(found))
+        sizes = range(1, 10)
+        wanted = [size // (2 * method.stages) + 1 for size in sizes]
+        found = [
+            budget.budget(Target.from_variances(range(1, n + 1)), method, Fraction(1)).exact_steps
+            for n in sizes
+        ]
+        quantity = f"the {method.name} steps for exactness on 1 to 9 variances"
+        yield evidence(quantity, wanted == found, str(wanted), str(found))
 
 
 def _rate() -> Iterator[Finding]:
@@ -86,8 +113,8 @@ def _alternation(run: NodalRun, low: Fraction, high: Fraction) -> Iterator[Findi
     largest, bound = max(map(abs, errors)), run.schedule.bound
     covers = bound is not None and bound.low <= low and high <= bound.high
     error = bound.error if bound is not None and covers else Fraction(0)
-    quantity = "minimax's proved bound, which must be above the largest peak and within 1% of it"
-    yield evidence(quantity, largest <= error <= largest * Fraction(101, 100), error, largest)
+    quantity = "minimax's proved bound, which must be the largest peak, rounded up"
+    yield evidence(quantity, largest <= error <= largest * (1 + _BOUND_ROUNDING), error, largest)
 
 
 def _peak_errors(run: NodalRun, low: Fraction, high: Fraction, most: int) -> list[Fraction]:

@@ -1,4 +1,4 @@
-"""Exactness in the fewest steps: the count, Newman's interpolant, and its split into steps."""
+"""Exactness in the fewest steps from t = 0: the count, Newman's interpolant, and its split."""
 
 import math
 from collections.abc import Iterator, Sequence
