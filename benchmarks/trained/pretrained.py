@@ -1,120 +1,147 @@
-"""`tune` on a published network, on which none of its constants were chosen. Needs diffusers.
+"""`tune` on a published network, through its real pipeline, against diffusers' own schedulers.
 
 The network is google/ddpm-cifar10-32 (Ho, Jain and Abbeel, 2020; Apache 2.0), which is downloaded
-from Hugging Face. A run takes over an hour on one core; its sampler is kept in the cache folder.
+from Hugging Face. None of `tune`'s constants were chosen on it. A run takes about 45 minutes on one
+core. Its work is kept in the cache folder, so it can be killed at any point and started again.
 """
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from itertools import product
-from math import hypot, log
+from pathlib import Path
 
 import diffusers
 import numpy as np
 import torch
+from matplotlib.figure import Figure
 from torch import Tensor
 
 import condot
 from benchmarks.trained.cache import FOLDER
-from benchmarks.trained.distance import converged, squared
+from benchmarks.trained.distance import squared
 from benchmarks.trained.tables import print_table
-from condot.models.rivals import stock_samplers
+from condot.models.schedulers import diffusion_schedulers
 
 REPOSITORY = "google/ddpm-cifar10-32"
-_ROWS, _HEAT_ROWS, _FINALISTS = 32, 4, 3
-_REFERENCE_STEPS, _CHECK_STEPS = 24, 100
-Rivals = dict[str, Callable[[Tensor], Tensor]]  # by name, each from noise to samples
+_KEPT = FOLDER / "cifar10"
+_EVALUATIONS = (4, 8)
+_TUNING_ROWS = 16  # from seed 0
+_FRESH_SEEDS, _FRESH_ROWS = (1, 2), 16  # for each seed
+_HEAT_ROWS, _FINALISTS = 4, 3
+_FLOW_STEPS, _CHECKED_ROWS = 96, 4
+_SHOWN = 12
 
 
-class Diffusion:
-    """A network that predicts the noise of a variance-preserving diffusion."""
+def kept(name: str, compute: Callable[[], Tensor]) -> Tensor:
+    """What `compute` returns, which is computed only once."""
+    path = _KEPT / f"{name}.pt"
+    if not path.exists():
+        print(f"computing {name}", flush=True)
+        torch.save(compute(), path.with_suffix(".part"))
+        path.with_suffix(".part").replace(path)
+    return torch.load(path)
+
+
+class Cifar:
+    """The pipeline. Its images are tensors whose pixels run from −1 to 1."""
 
     def __init__(self) -> None:
-        self.network = diffusers.UNet2DModel.from_pretrained(REPOSITORY).requires_grad_(False)
-        self.config = diffusers.DDPMScheduler.load_config(REPOSITORY) | {"clip_sample": False}
-        signal = diffusers.DDPMScheduler.from_config(self.config).alphas_cumprod.double().numpy()
-        self._log_noise_ratios = np.log(1 / signal - 1) / 2
-        self.start = float(1 / (1 + np.exp(self._log_noise_ratios[-1])))  # as CondOT's time
+        self.pipe = diffusers.DDPMPipeline.from_pretrained(REPOSITORY)
+        self.pipe.set_progress_bar_config(disable=True)
+        self.stock = self.pipe.scheduler
+        self.rivals = dict(diffusion_schedulers(self.stock))
+        for spacing in ("leading", "trailing"):  # the published config clips its predictions
+            self.rivals[f"DDIM, {spacing}, clipped"] = diffusers.DDIMScheduler.from_config(
+                self.stock.config, timestep_spacing=spacing
+            )
 
-    def velocity(self, x: Tensor, time: Tensor) -> Tensor:
-        """CondOT's field. Rescaled, its state is the diffusion's at the same noise ratio."""
-        ratios, t = self._log_noise_ratios, max(time.item(), self.start)
-        timestep = np.interp(log(max(1 / t - 1, 1e-9)), ratios, np.arange(len(ratios)))
-        return (x - self.network(x / hypot(t, 1 - t), torch.tensor(timestep)).sample) / t
+    def images(self, scheduler: object, steps: int, seed: int, rows: int = _FRESH_ROWS) -> Tensor:
+        """From the pipeline's own call."""
+        pipe = diffusers.DDPMPipeline(self.pipe.unet, scheduler)
+        pipe.set_progress_bar_config(disable=True)
+        images = pipe(rows, torch.Generator().manual_seed(seed), steps, output_type="np").images
+        return torch.from_numpy(images).permute(0, 3, 1, 2) * 2 - 1
 
-    def own_flow(self, noise: Tensor) -> Tensor:
-        """What its own schedulers converge to. They take the noise as the state at `start`."""
-        span = 1 - self.start
-
-        def velocity(x: Tensor, share: Tensor) -> Tensor:
-            return span * self.velocity(x, self.start + span * share)
-
-        return converged(velocity, hypot(self.start, span) * noise, _REFERENCE_STEPS)
-
-    def sample(self, kind: str, options: dict[str, object], steps: int, noise: Tensor) -> Tensor:
-        """By one of diffusers' schedulers, on the diffusion's own timesteps."""
-        scheduler = getattr(diffusers, f"{kind}Scheduler").from_config(self.config, **options)
-        scheduler.set_timesteps(steps)
-        state = noise
+    @torch.no_grad()
+    def flow(self, steps: int, seed: int, rows: int = _FRESH_ROWS) -> Tensor:
+        """By DPM-Solver++ 3, from the first timestep to the last, with no code of condot's."""
+        scheduler = diffusers.DPMSolverMultistepScheduler.from_config(
+            self.stock.config, solver_order=3
+        )
+        crowded = np.unique(np.round(999 * np.linspace(0, 1, steps) ** 1.75))
+        scheduler.set_timesteps(timesteps=crowded[::-1].tolist())
+        state = torch.randn(rows, 3, 32, 32, generator=torch.Generator().manual_seed(seed))
         for timestep in scheduler.timesteps:
-            prediction = self.network(state, timestep).sample
-            state = scheduler.step(prediction, timestep, state).prev_sample
-        return state
+            noise = self.pipe.unet(state, timestep).sample
+            state = scheduler.step(noise, timestep, state).prev_sample
+        return state.clamp(-1, 1)
+
+    def best_rival(self, steps: int, flow: Tensor) -> tuple[str, Tensor]:
+        """All run on a few fresh rows, and the best few on all. The winner, and its images."""
+        heat = {}
+        for name, rival in self.rivals.items():
+            run = partial(self.images, rival, steps, _FRESH_SEEDS[0], _HEAT_ROWS)
+            heat[name] = squared(kept(f"{name}, {steps} steps, heat", run), flow[:_HEAT_ROWS])
+        ranked = sorted((name for name in heat if np.isfinite(heat[name])), key=heat.__getitem__)
+        finals = {
+            name: _fresh(f"{name}, {steps} steps", partial(self.images, self.rivals[name], steps))
+            for name in ranked[:_FINALISTS]
+        }
+        return min(finals.items(), key=lambda final: squared(final[1], flow))
+
+    def tuned(self, steps: int) -> tuple[condot.Sampler, Tensor]:
+        """The table, and the pipeline's images with it."""
+        path = _KEPT / f"tuned-{steps}.json"
+        if not path.exists():
+            velocity = condot.diffusers_velocity(self.pipe)
+            noise, checkpoint = velocity.noise(_TUNING_ROWS), _KEPT / f"checkpoint-{steps}"
+            calls = 100 + 25 * steps
+            condot.tune(velocity, noise, steps, calls=calls, checkpoint=checkpoint).save(path)
+        sampler = condot.load_sampler(path)
+        scheduler = condot.diffusers_scheduler(sampler, like=self.stock)
+        return sampler, _fresh(f"tuned, {steps} steps", partial(self.images, scheduler, steps))
 
 
-def _own_schedulers() -> Iterator[tuple[str, dict[str, object]]]:
-    for spacing in ("leading", "trailing"):
-        yield "DDIM", {"timestep_spacing": spacing}
-    kinds = ("DPMSolverMultistep", "UniPCMultistep", "DEISMultistep")
-    for kind, order, is_karras in product(kinds, (2, 3), (False, True)):
-        yield kind, {"solver_order": order, "use_karras_sigmas": is_karras}
-    for order in (2, 3):  # even in the log of the signal-to-noise ratio
-        yield "DPMSolverMultistep", {"solver_order": order, "use_lu_lambdas": True}
+def _fresh(name: str, draw: Callable[[int], Tensor]) -> Tensor:
+    return torch.cat([kept(f"{name}, seed {seed}", partial(draw, seed)) for seed in _FRESH_SEEDS])
 
 
-def _best(rivals: Rivals, noise: Tensor, reference: Tensor) -> tuple[str, float]:
-    """All run on a few rows, and the best few on all. Returns the winner and its distance."""
-    few = slice(_HEAT_ROWS)
-    heat = {name: squared(run(noise[few]), reference[few]) for name, run in rivals.items()}
-    finalists = sorted(filter(lambda name: np.isfinite(heat[name]), heat), key=heat.__getitem__)
-    scores = {name: squared(rivals[name](noise), reference) for name in finalists[:_FINALISTS]}
-    return min(scores.items(), key=lambda pair: pair[1])
+def _draw(rows: dict[str, Tensor], path: Path) -> None:
+    """The first fresh noises across, and the samplers down."""
+    figure = Figure(figsize=(10, 0.69 * len(rows)), layout="constrained")
+    for axes, (name, images) in zip(figure.subplots(len(rows)), rows.items(), strict=True):
+        axes.imshow(images[:_SHOWN].permute(2, 0, 3, 1).flatten(1, 2) / 2 + 0.5)
+        axes.set_ylabel(name, rotation=0, ha="right", va="center")
+        axes.set(xticks=[], yticks=[])
+    figure.savefig(path, dpi=110)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.trained.pretrained", description=__doc__)
-    parser.add_argument("--evaluations", type=int, default=8)
-    count = parser.parse_args().evaluations
-    torch.set_num_threads(1)
-    model = Diffusion()
-    noise, fresh = torch.randn(2, _ROWS, 3, 32, 32, generator=torch.Generator().manual_seed(0))
+    parser.add_argument("--picture", type=Path, help="where to draw the first images")
+    picture = parser.parse_args().picture
+    _KEPT.mkdir(parents=True, exist_ok=True)
+    model = Cifar()
+    flow = _fresh("flow", partial(model.flow, _FLOW_STEPS))
+    finer = kept("finer flow", partial(model.flow, 2 * _FLOW_STEPS, _FRESH_SEEDS[0], _CHECKED_ROWS))
+    print(f"Twice the steps move the flow by {squared(finer, flow[:_CHECKED_ROWS]):.1e}.")
+    rivals = {steps: model.best_rival(steps, flow) for steps in _EVALUATIONS}
 
-    path = FOLDER / f"pretrained-{count}.json"
-    if not path.exists():
-        FOLDER.mkdir(parents=True, exist_ok=True)
-        condot.tune(model.velocity, noise, count).save(path)
-    tuned = condot.load_sampler(path)
-    print(tuned.report, end="\n\n", flush=True)
-
-    flow = partial(condot.sample, model.velocity)
-    reference = converged(model.velocity, fresh, _REFERENCE_STEPS)
-    stock: Rivals = {s.name: partial(lambda s, x: flow(x, s), s) for s in stock_samplers(count)}
-    own: Rivals = {
-        f"{kind} {options}": partial(model.sample, kind, options, count)
-        for kind, options in _own_schedulers()
-    }
-    own_reference = model.own_flow(fresh)
-    ours = squared(flow(fresh, tuned), reference)
-    scores = ("`tune`", ours), _best(stock, fresh, reference), _best(own, fresh, own_reference)
-    rows = ([name, f"{distance:.1e}", f"{distance / ours:.2g}"] for name, distance in scores)
-    print_table(["Sampler", "Squared distance", "Over `tune`'s"], rows)
-
-    # This shares neither the solver nor the change of variables, so it checks both.
-    check = model.sample("UniPCMultistep", {}, _CHECK_STEPS, fresh[:_HEAT_ROWS])
-    for name, end in (("the diffusion's start", own_reference), ("t=0", reference)):
-        distance = squared(check, end[:_HEAT_ROWS])
-        print(f"UniPC with {_CHECK_STEPS} steps is {distance:.1e} from the flow from {name}.")
+    table, shown = [], {"converged": flow}
+    for steps, (name, theirs) in rivals.items():
+        sampler, ours = model.tuned(steps)
+        print(sampler.report, end="\n\n")
+        errors = torch.stack([theirs - flow, ours - flow]).square().flatten(2).mean(2)
+        stock, tuned = errors.mean(1).tolist()
+        wins = f"{(errors[1] < errors[0]).sum()} of {len(flow)}"
+        table.append(
+            [str(steps), name, f"{stock:.2e}", f"{tuned:.2e}", f"{stock / tuned:.1f}", wins]
+        )
+        shown |= {f"{steps} steps: tuned": ours, f"{steps} steps:\n{name}": theirs}
+    print(f"Against the best of {len(model.rivals)} schedulers, on {len(flow)} fresh noises:")
+    print_table(["N", "Best scheduler", "Its error", "Tuned", "Gain", "Rows won"], table)
+    if picture:
+        _draw(shown, picture)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from condot.errors import InputError
 from condot.models.network import NetworkVelocity, WrappedNetwork
 from condot.models.rivals import has_diffusers
 from condot.models.sampling import as_sampler
-from condot.models.schedulers import read_path
+from condot.models.schedulers import read_path, rebuilt
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from condot.models.arrays import Batch
     from condot.models.path import Prediction
     from condot.models.pipeline_scheduler import SamplerScheduler
-    from condot.models.pipeline_velocity import PipelineVelocity
+    from condot.models.pipelines.velocity import PipelineVelocity
     from condot.numeric.sampler import Sampler
     from condot.numeric.sampler.diffusers import Scheduler
 
@@ -65,54 +65,71 @@ def as_velocity(
     return WrappedNetwork(network, read_path(scheduler, predicts), scheduler)
 
 
-def diffusers_scheduler(sampler: Sampler | Calibration) -> SamplerScheduler:
-    """A scheduler that runs `sampler` in an unmodified SD3 or Flux pipeline.
+def diffusers_scheduler(
+    sampler: Sampler | Calibration, *, like: Scheduler | None = None
+) -> SamplerScheduler:
+    """A scheduler that runs `sampler` in an unmodified pipeline.
 
     Call the pipeline with `num_inference_steps` equal to the sampler's evaluations. The table is
     part of the scheduler's config, so `save_pretrained` keeps it.
 
     Args:
         sampler: A sampler or a calibration.
+        like: The pipeline's stock scheduler, which tells what its network predicts, and on which
+            path. By default it is the one that the table was tuned with, or else that of a
+            flow-matching model with 1000 timesteps.
 
     Returns:
         The value for `pipe.scheduler`.
 
     Raises:
-        InputError: If the sampler scales its first input, which these pipelines cannot do.
+        InputError: If the sampler was tuned for another path, or scales its first input.
         ModuleNotFoundError: If diffusers is not installed.
 
     Examples:
         >>> import condot
         >>> sampler = condot.Sampler.stock("ab3", evaluations=8, grid="shift:3")
-        >>> pipe.scheduler = condot.diffusers_scheduler(sampler)  # doctest: +SKIP
+        >>> stock = pipe.scheduler  # doctest: +SKIP
+        >>> pipe.scheduler = condot.diffusers_scheduler(sampler, like=stock)  # doctest: +SKIP
         >>> image = pipe("a lighthouse", num_inference_steps=8).images[0]  # doctest: +SKIP
     """
     table = as_sampler(sampler).to_json()
     _require_diffusers()
     from condot.models.pipeline_scheduler import SamplerScheduler
 
-    scheduler: SamplerScheduler = SamplerScheduler(sampler=table)
+    described = None
+    if like is not None:
+        path = read_path(like)
+        described = path.scheduler
+        if described is None or read_path(rebuilt(described)) != path:
+            raise InputError(
+                f"this {type(like).__name__} has another path than its config describes. Make it "
+                "with those settings, such as trained_betas, and do not change it afterwards."
+            )
+    scheduler: SamplerScheduler = SamplerScheduler(sampler=table, like=described)
     return scheduler
 
 
 def diffusers_velocity(pipe: DiffusionPipeline, **options: object) -> PipelineVelocity:
-    """The pipeline's guided model, as the function that `tune` and `sample` take.
+    """The pipeline's guided network, as the function that `tune` and `sample` take.
 
-    Each call runs the pipeline's own code up to its first step, so guidance is exactly the
-    pipeline's. Prompts are encoded once, and `pipe` is left as it is.
+    The pipeline's own call is paused at each step, so conditioning and guidance are exactly its
+    own, and `pipe` is left as it is. About 25 evaluations of one row first check that the answer
+    depends only on the state and the time.
 
     Args:
-        pipe: An SD3 or Flux text-to-image pipeline.
-        **options: The pipeline's own arguments, such as `prompt` or `prompt_embeds`,
-            `guidance_scale`, `true_cfg_scale`, `height` and `width`. If the batch has more rows
-            than there are prompts, each prompt serves an equal run of consecutive rows.
+        pipe: A flow-matching or diffusion pipeline, with its stock scheduler.
+        **options: The arguments of its call, such as `prompt` or `prompt_embeds`, `guidance_scale`,
+            `height`, `image` and `strength`. If the batch has more rows than there are prompts,
+            each prompt, with its image, serves an equal run of consecutive rows.
 
     Returns:
         `velocity(x, sigma)`, in the convention "diffusers". Its `noise(rows)` draws a batch of the
         right shape, dtype and device.
 
     Raises:
-        InputError: If an option is unknown to the pipeline, or belongs to its loop.
+        InputError: If an option is unknown to the pipeline, or its answers depend on the step's
+            number or on a cache, or it does not run with another scheduler. The message names it.
         ModuleNotFoundError: If diffusers is not installed.
 
     Examples:
@@ -121,7 +138,7 @@ def diffusers_velocity(pipe: DiffusionPipeline, **options: object) -> PipelineVe
         >>> sampler = condot.tune(velocity, velocity.noise(32), evaluations=8)  # doctest: +SKIP
     """
     _require_diffusers()
-    from condot.models.pipeline_velocity import PipelineVelocity
+    from condot.models.pipelines.velocity import PipelineVelocity
 
     return PipelineVelocity(pipe, options)
 

@@ -26,6 +26,8 @@ class NetworkVelocity(ABC):
 
     def __call__(self, x: Batch, sigma: float | Batch, rows: slice | None = None) -> Batch:
         """The velocity at the nearest noise level that the network knows, in the dtype of `x`."""
+        if not getattr(sigma, "requires_grad", True):
+            sigma = float(sigma)  # 1 − sigma would lose digits in a tensor's float32
         space, query = space_of(x), self._condot.query(1 - sigma)
         state = space.widen(x)
         output = space.widen(self.output(space, state, query, rows))

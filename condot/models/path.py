@@ -52,8 +52,7 @@ class ModelPath:
         levels: Those of the timesteps 0, 1, …, if the network knows only whole ones.
         timesteps: Otherwise, the timestep at pure noise.
         is_inverted: Whether a flow's timestep and velocity run from noise to data instead.
-        latest: The model's own schedulers last call it at this time, however many steps they take,
-            and go on to 1 with a step of Euler's.
+        terminal: The noise level below which a flow's schedulers never call it.
         jumps: CondOT's times at which the model is known to change abruptly.
         strength: That of an image-to-image pipeline, which decided `start`.
         scheduler: The `name` and `config` of the diffusers scheduler that this was read from.
@@ -65,15 +64,15 @@ class ModelPath:
     levels: tuple[Level, ...] = field(default=(), repr=False)
     timesteps: float = 1
     is_inverted: bool = False
-    latest: float = 1.0
+    terminal: float = 0.0
     jumps: tuple[float, ...] = ()
     strength: float | None = None
     scheduler: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
 
     @property
-    def is_condot(self) -> bool:
-        """Whether a sampler's time and state are CondOT's own."""
-        return not self.levels and (self.start, self.end) == (NOISE, DATA)
+    def latest(self) -> float:
+        """The last time at which the model's schedulers call it. A step of Euler's follows."""
+        return float(self.time_of(1 - self.terminal) if self.times is None else self.times[-1])
 
     @property
     def breaks(self) -> tuple[float, ...]:

@@ -70,9 +70,33 @@ def read_path(scheduler: Scheduler, predicts: Prediction | None = None) -> Model
             "matching, and diffusion on whole timesteps as in DDIMScheduler. For another, write "
             "velocity(x, t) yourself."
         )
+    return replace(path, predicts=predicts or own, scheduler=_described(scheduler))
+
+
+def _described(scheduler: Scheduler) -> dict[str, Any]:
+    """Plain values. A user's subclass goes by the name of the one in diffusers."""
+    kinds = type(scheduler).__mro__
+    kind = next((kind for kind in kinds if kind.__module__.startswith("diffusers.")), kinds[0])
     config = {key: value for key, value in scheduler.config.items() if not key.startswith("_")}
     plain = json.loads(json.dumps(config, default=lambda array: array.tolist()))
-    return replace(path, predicts=predicts or own, scheduler={"name": name, "config": plain})
+    return {"name": kind.__name__, "config": plain}
+
+
+def rebuilt(described: Mapping[str, Any]) -> Scheduler:
+    """The scheduler that a path's `scheduler` describes."""
+    import diffusers
+
+    name, config = str(described.get("name")), described.get("config")
+    kind: Any = getattr(diffusers, name, None) if name.endswith("Scheduler") else None
+    try:
+        used = inspect.signature(kind).parameters
+        scheduler: Scheduler = kind(**{k: v for k, v in dict(config or {}).items() if k in used})
+    except Exception as error:  # diffusers has no error type of its own
+        raise InputError(
+            f"diffusers cannot make a {excerpt(name)} from its saved settings. Give the nearest of "
+            "its own schedulers as like=."
+        ) from error
+    return scheduler
 
 
 def _settings(scheduler: Scheduler) -> dict[str, Any]:
@@ -87,7 +111,7 @@ def _flow_path(started: Any, settings: Mapping[str, Any]) -> ModelPath | None:
     path = ModelPath(
         timesteps=settings["num_train_timesteps"],
         is_inverted=bool(settings.get("invert_sigmas")),
-        latest=1 - (settings.get("shift_terminal") or 0.0),
+        terminal=settings.get("shift_terminal") or 0.0,
     )
     timesteps = np.array(started.timesteps.tolist())
     sigmas = np.array(started.sigmas.tolist())[: len(timesteps)]
@@ -116,8 +140,7 @@ def _diffusion_path(started: Any, settings: Mapping[str, Any]) -> ModelPath | No
         sigma = float(started.sigmas[-1])
         size = 1 if is_unscaled else hypot(1, sigma)
         end = 1 / size, sigma / size
-    path = ModelPath(start=(levels[-1][0] / first, levels[-1][1] / first), end=end, levels=levels)
-    return replace(path, latest=float(path.snap(1.0)))
+    return ModelPath(start=(levels[-1][0] / first, levels[-1][1] / first), end=end, levels=levels)
 
 
 def scheduler_tables(
@@ -128,11 +151,9 @@ def scheduler_tables(
     `options` are what a pipeline passes to `set_timesteps`. A scheduler that is stochastic, or that
     takes another number of evaluations, is left out.
     """
-    if path.strength is not None:  # each would start at another level, and so on another flow
-        return []
     tables = []
     own = f"{type(scheduler).__name__}, as given", scheduler
-    for name, rival in [own, *(_diffusion_schedulers(scheduler) if path.levels else ())]:
+    for name, rival in [own, *(diffusion_schedulers(scheduler) if path.levels else ())]:
         with suppress(InputError):
             linear = read_linear(rival, evaluations, options if rival is scheduler else {})
             predicts = _PREDICTIONS[_settings(rival).get("prediction_type", "flow_prediction")]
@@ -141,7 +162,8 @@ def scheduler_tables(
     return tables
 
 
-def _diffusion_schedulers(scheduler: Scheduler) -> Iterator[tuple[str, Scheduler]]:
+def diffusion_schedulers(scheduler: Scheduler) -> Iterator[tuple[str, Scheduler]]:
+    """By name, those of diffusers that can run the diffusion network of `scheduler`."""
     import diffusers
 
     def made(kind: str, **changes: object) -> Scheduler:
