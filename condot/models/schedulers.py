@@ -60,7 +60,7 @@ def read_path(scheduler: Scheduler, predicts: Prediction | None = None) -> Model
             f"{name} is for a distilled model, which jumps to the data and follows no flow. Tune "
             "the model that it was distilled from."
         )
-    mu = {"mu": 0.0} if settings.get("use_dynamic_shifting") else {}
+    mu = {"mu": 1.0} if settings.get("use_dynamic_shifting") else {}
     with warnings.catch_warnings(action="ignore"):  # diffusers' own use of NumPy
         started = started_copy(scheduler, _STEPS, mu)
     path = _flow_path(started, settings) if is_flow else _diffusion_path(started, settings)
@@ -113,11 +113,16 @@ def _flow_path(started: Any, settings: Mapping[str, Any]) -> ModelPath | None:
         is_inverted=bool(settings.get("invert_sigmas")),
         terminal=settings.get("shift_terminal") or 0.0,
     )
-    timesteps = np.array(started.timesteps.tolist())
+    return path if tells_noise_levels(started, path) else None
+
+
+def tells_noise_levels(started: Any, path: ModelPath) -> bool:
+    """Whether the timesteps that a flow's scheduler has set are the noise levels of its states."""
+    timesteps = np.array(started.timesteps.tolist()) / path.timesteps
     sigmas = np.array(started.sigmas.tolist())[: len(timesteps)]
-    if len(sigmas) < len(timesteps) or sigmas.max() > 1.001:
-        return None
-    return path if np.allclose(timesteps, sigmas * path.timesteps, atol=1) else None
+    rounding = 1e-5 if started.timesteps.is_floating_point() else 1.01 / path.timesteps
+    is_level = len(sigmas) == len(timesteps) and sigmas.max() <= 1.001
+    return bool(is_level and np.allclose(timesteps, sigmas, atol=rounding))
 
 
 def _diffusion_path(started: Any, settings: Mapping[str, Any]) -> ModelPath | None:

@@ -187,7 +187,7 @@ def test_the_stock_scheduler_is_reproduced_by_both_adapters(family):
     wanted = latents(pipe, options, 5)
     sampler = Sampler.stock("euler", grid=(1 - pipe.scheduler.sigmas).tolist())
     velocity = condot.diffusers_velocity(pipe, **options)
-    found = condot.sample(velocity, velocity.noise(2), sampler, convention="diffusers")
+    found = condot.sample(velocity, velocity.noise(2), sampler)
     assert torch.allclose(found, wanted, atol=1e-4)
     assert not found.requires_grad
     assert type(pipe.scheduler) is EULER
@@ -201,7 +201,7 @@ def test_the_stock_scheduler_is_reproduced_by_both_adapters(family):
 def test_a_pipeline_runs_the_table_call_after_call(family, dtype, make):
     pipe, options = pipeline(family, dtype=dtype)
     velocity = condot.diffusers_velocity(pipe, **options)
-    wanted = condot.sample(velocity, velocity.noise(2), make(), convention="diffusers")
+    wanted = condot.sample(velocity, velocity.noise(2), make())
     pipe.scheduler = condot.diffusers_scheduler(make())
 
     def interrupt(pipe, step, timestep, tensors):
@@ -302,6 +302,7 @@ def test_prompts_serve_runs_of_rows_and_gradients_pass(family):
 
 def test_flux_takes_unpacked_latents_and_needs_the_shape_of_packed_ones():
     pipe, options = pipeline("flux")
+    pipe.default_sample_size = 16
     sized = condot.diffusers_velocity(pipe, **options)
     unsized = condot.diffusers_velocity(pipe, **options | {"height": None, "width": None})
     x = sized.noise(2)
@@ -323,8 +324,8 @@ def test_text_is_encoded_once():
     pipe.encode_prompt = encode_prompt
     options = {key: value for key, value in options.items() if "embeds" not in key}
     velocity = condot.diffusers_velocity(pipe, prompt=["a", "b"], negative_prompt="c", **options)
-    condot.sample(velocity, velocity.noise(4), dense(), convention="diffusers")
-    assert texts == [["a", "a", "b", "b"], ["c"] * 4]
+    condot.sample(velocity, velocity.noise(4), dense())
+    assert texts == [["a"], ["c"], ["a", "a", "b", "b"], ["c"] * 4]  # the probe takes one row
 
 
 def test_a_velocity_that_cannot_be_made_or_called_is_refused():
@@ -333,12 +334,12 @@ def test_a_velocity_that_cannot_be_made_or_called_is_refused():
     for cause, call in {
         "no prompt": lambda: condot.diffusers_velocity(pipe),
         "no argument": lambda: condot.diffusers_velocity(pipe, **options, guidance=2),
-        "loop": lambda: condot.diffusers_velocity(pipe, **options, skip_guidance_layers=[0]),
+        "loop": lambda: condot.diffusers_velocity(pipe, **options, sigmas=[1, 0.5]),
         "not a pipeline": lambda: condot.diffusers_velocity(pipe.transformer, **options),
-        "text-to-image": lambda: condot.diffusers_velocity(pipeline("sd3", "Img2Img")[0]),
+        "Img2ImgPipeline.* fails with": lambda: condot.diffusers_velocity(pipeline("sd3", "Img2Img")[0]),
         "same number of rows": lambda: velocity.noise(3),
         "torch batch": lambda: velocity(np.ones((2, 4, 8, 8)), 1.0),
-        'convention="diffusers"': lambda: condot.sample(velocity, velocity.noise(2), dense()),
+        'convention="diffusers"': lambda: condot.sample(velocity, velocity.noise(2), dense(), convention="condot"),
     }.items():
         with pytest.raises(InputError, match=cause):
             call()

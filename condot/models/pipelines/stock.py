@@ -12,7 +12,7 @@ from condot.errors import InputError
 from condot.models.path import ModelPath
 from condot.models.pipelines.call import PipelineCall, Stop
 from condot.models.pipelines.loop import Evaluation, evaluation
-from condot.models.schedulers import read_path
+from condot.models.schedulers import read_path, tells_noise_levels
 
 _FEW_STEPS = 8
 _COMPARED = 3
@@ -33,7 +33,9 @@ def stock_run(call: PipelineCall) -> StockRun:
         raise InputError(f"in {call.name}, {refusal}") from None
     is_partial = isinstance(call.strength, int | float) and call.strength < 1
     many = call.steps or (len(path.levels) or 1000) - 1
-    seen = watch(call, [0], many if is_partial else _FEW_STEPS, _COMPARED)
+    seen, started = watch(call, [0], many if is_partial else _FEW_STEPS, _COMPARED)
+    if not path.levels and not tells_noise_levels(started, path):
+        raise call.refusal("gives its network timesteps that are not its states' noise levels")
     if is_partial:
         start = path.level_at(seen[0].timestep.flatten()[0].item())
         path = replace(path, start=start, strength=float(call.strength))
@@ -41,8 +43,8 @@ def stock_run(call: PipelineCall) -> StockRun:
     return StockRun(path if boundary is None else replace(path, jumps=(1 - boundary,)), seen)
 
 
-def watch(call: PipelineCall, prompts: list[int], steps: int, count: int) -> list[Evaluation]:
-    """The first `count` evaluations, at most, of a call with so many `steps`."""
+def watch(call: PipelineCall, prompts: list[int], steps: int, count: int) -> tuple[list[Evaluation], Any]:
+    """The first `count` evaluations, at most, of a call with so many `steps`, and its scheduler."""
     scheduler, seen = copy.deepcopy(call.stock), []
     own_step, scale = scheduler.step, getattr(scheduler, "scale_model_input", lambda x, _: x)
 
@@ -58,7 +60,7 @@ def watch(call: PipelineCall, prompts: list[int], steps: int, count: int) -> lis
     scheduler.step = step
     with call.seeded(call.seed) as generator:
         call.run(scheduler, prompts, steps, generator)
-    return seen
+    return seen, scheduler
 
 
 def timestep_options(call: PipelineCall, steps: int) -> dict[str, object]:
