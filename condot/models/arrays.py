@@ -126,12 +126,12 @@ class _Tensors(Space):
         self._wide = torch.float64 if noise.dtype == torch.float64 else torch.float32
 
     def widen(self, values: Batch) -> Batch:
-        _require_one_real(values)
         if not isinstance(values, self._torch.Tensor):
             raise InputError(
-                f"the model returned {type(values).__name__}. It must return a tensor; from a "
-                "diffusers model, take the output's .sample."
+                f"the model returned {type(values).__name__}. It must return a tensor, the "
+                "velocity alone; from a diffusers model, take the output's .sample."
             )
+        _require_one_real(values)
         return values.to(self._device, self._wide, copy=True)
 
     def narrow(self, state: Batch) -> Batch:

@@ -65,17 +65,16 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
         device: str | torch.device | None = None,
         sigmas: Sequence[float] | None = None,
         mu: float | None = None,
-        timesteps: Sequence[float] | None = None,
     ) -> None:
         """Begin a call of the pipeline. The times are the table's, so `mu` has no effect."""
-        caller, listed = calling_pipeline(), timesteps if sigmas is None else sigmas
+        caller = calling_pipeline()
         if caller is not None:
             self._require_fit(caller)
-        self._require_steps(num_inference_steps if listed is None else len(listed))
-        if listed is not None and not self._are_default(sigmas, caller):
+        self._require_steps(num_inference_steps if sigmas is None else len(sigmas))
+        if sigmas is not None and not self._are_default(sigmas, caller):
             raise InputError(
-                "this scheduler's weights hold only at its own times. Leave sigmas out, and "
-                "timesteps, or give your times as the grid of Sampler.stock."
+                "this scheduler's weights hold only at its own times. Leave sigmas out, or give "
+                "your times as the grid of Sampler.stock."
             )
         self._list([self.path.query(time).timestep for time in self.sampler.times], device)
         if self.path.strength is not None:
@@ -170,16 +169,14 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
                 f"sampler with evaluations={asked}."
             )
 
-    def _are_default(self, sigmas: Sequence[float] | None, caller: Caller | None) -> bool:
+    def _are_default(self, sigmas: Sequence[float], caller: Caller | None) -> bool:
         """Whether they are the table's, or what a pipeline passes when its user gives none."""
-        if sigmas is None:
-            return False
         if caller and not caller.takes_sigmas and (self.config.like or self.path.is_inverted):
             return True
         count = len(sigmas)
         own = [self._sigma(self.path.query(time).timestep) for time in self.sampler.times]
-        known = [own, *(np.linspace(1, last, count).tolist() for last in (1 / count, 1e-3))]
-        return any(len(k) == count and np.allclose(sigmas, k, atol=1e-3) for k in known)
+        known = [own, np.linspace(1, 1 / count, count).tolist()]
+        return any(len(k) == count and np.allclose(sigmas, k) for k in known)
 
     def _require_start_at(self, timestep: float | torch.Tensor) -> None:
         given = float(torch.as_tensor(timestep).flatten()[0])

@@ -11,7 +11,8 @@ UNIPC_FLOW = {"use_flow_sigmas": True, "prediction_type": "flow_prediction", "fl
 HEADS = {"num_attention_heads": 2, "attention_head_dim": 8}
 ONE = HEADS | {"num_layers": 1}
 JOINT = ONE | {"joint_attention_dim": 8, "pooled_projection_dim": 8}
-SD3 = JOINT | {"sample_size": 8, "in_channels": 4, "out_channels": 4, "caption_projection_dim": 16}
+SD3 = JOINT | {"num_layers": 2}  # a ControlNet skips the last
+SD3 |= {"sample_size": 8, "in_channels": 4, "out_channels": 4, "caption_projection_dim": 16}
 FLUX = JOINT | {"num_single_layers": 1, "guidance_embeds": True, "axes_dims_rope": (2, 2, 4)}
 UNET = {"block_out_channels": (8,), "layers_per_block": 1, "norm_num_groups": 2, "sample_size": 8}
 SD = UNET | {"cross_attention_dim": 8, "down_block_types": ("CrossAttnDownBlock2D",)}
@@ -99,8 +100,8 @@ PIPELINES = {
     "sd3": sd3,
     "sd3-500": lambda: sd3(scheduler=euler(num_train_timesteps=500)),
     "sd3-img2img": lambda: sd3("StableDiffusion3Img2Img", image=images(), strength=0.6),
-    "sd3-inpaint": lambda: sd3(
-        "StableDiffusion3Inpaint", image=images(), mask_image=images()[:, :1], strength=0.6
+    "flux-inpaint": lambda: flux(
+        "FluxInpaint", image=images(), mask_image=images()[:, :1], strength=0.6
     ),
     "sd3-controlnet": lambda: sd3(
         "StableDiffusion3ControlNet",
@@ -155,13 +156,18 @@ PIPELINES = {
     "dit": lambda: (
         "DiT",
         d.DDIMScheduler(clip_sample=False),
-        {"transformer": d.DiTTransformer2DModel(out_channels=8, sample_size=8, **ONE), "vae": vae()},
+        {
+            "transformer": d.DiTTransformer2DModel(out_channels=8, sample_size=8, **ONE),
+            "vae": vae(),
+        },
         {"class_labels": [3, 7]},
     ),
     "pixart": lambda: of(
         "PixArtSigma",
         d.DPMSolverMultistepScheduler(),
-        d.PixArtTransformer2DModel(cross_attention_dim=16, caption_channels=8, sample_size=4, **ONE),
+        d.PixArtTransformer2DModel(
+            cross_attention_dim=16, caption_channels=8, sample_size=4, **ONE
+        ),
         **size(32, use_resolution_binning=False, negative_prompt=None),
     ),
     "sana": lambda: of(
@@ -218,6 +224,7 @@ PIPELINES = {
         **size(32),
     ),
 }
+REFUSED = ("flux-inpaint", "cogview4")
 
 
 def build(name):
@@ -247,4 +254,4 @@ def tiny():
 
 def pytest_generate_tests(metafunc):
     if "any_pipeline" in metafunc.fixturenames:
-        metafunc.parametrize("any_pipeline", [name for name in PIPELINES if name != "sd3-inpaint"])
+        metafunc.parametrize("any_pipeline", [name for name in PIPELINES if name not in REFUSED])

@@ -3,6 +3,7 @@
 import copy
 import re
 from functools import cache
+from pathlib import Path
 
 import diffusers
 import numpy as np
@@ -336,10 +337,14 @@ def test_a_velocity_that_cannot_be_made_or_called_is_refused():
         "no argument": lambda: condot.diffusers_velocity(pipe, **options, guidance=2),
         "loop": lambda: condot.diffusers_velocity(pipe, **options, sigmas=[1, 0.5]),
         "not a pipeline": lambda: condot.diffusers_velocity(pipe.transformer, **options),
-        "Img2ImgPipeline.* fails with": lambda: condot.diffusers_velocity(pipeline("sd3", "Img2Img")[0]),
+        "Img2ImgPipeline.* fails with": lambda: condot.diffusers_velocity(
+            pipeline("sd3", "Img2Img")[0]
+        ),
         "same number of rows": lambda: velocity.noise(3),
         "torch batch": lambda: velocity(np.ones((2, 4, 8, 8)), 1.0),
-        'convention="diffusers"': lambda: condot.sample(velocity, velocity.noise(2), dense(), convention="condot"),
+        'convention="diffusers"': lambda: condot.sample(
+            velocity, velocity.noise(2), dense(), convention="condot"
+        ),
     }.items():
         with pytest.raises(InputError, match=cause):
             call()
@@ -359,3 +364,10 @@ def test_three_lines_tune_a_pipeline(family, tmp_path):
     assert (latents(pipe, options, 4) - converged).norm() < (stock - converged).norm() / 2
     pipe.scheduler.save_pretrained(tmp_path)
     assert type(pipe.scheduler).from_pretrained(tmp_path).sampler.report == sampler.report
+
+
+def test_a_scheduler_that_release_0_2_saved_opens():
+    kind = type(condot.diffusers_scheduler(dense()))
+    scheduler = kind.from_pretrained(Path(__file__).parents[1] / "saved" / "scheduler-0.2.0")
+    assert scheduler.sampler == Sampler.stock("ab2", 4)
+    assert scheduler.timesteps.tolist() == [1000, 750, 500, 250]

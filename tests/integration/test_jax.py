@@ -47,3 +47,13 @@ def test_a_bad_answer_names_the_time():
         condot.sample(lambda x, t: None, noise, euler)
     with pytest.raises(condot.InputError, match="floating-point"):
         condot.sample(velocity, jnp.arange(3), euler)
+
+
+def test_a_model_that_donates_its_argument_leaves_the_noise_and_the_sums_alone():
+    def field(x, t):
+        return -x * t
+
+    x0, ab3 = jnp.arange(4.0), condot.Sampler.stock("ab3", 5)
+    found = condot.sample(jax.jit(field, donate_argnums=0), x0, ab3)
+    assert np.allclose(found, condot.sample(field, x0, ab3))
+    assert x0.tolist() == [0, 1, 2, 3]

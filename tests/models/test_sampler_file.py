@@ -87,3 +87,21 @@ def test_a_file_that_is_missing_cut_short_or_of_another_kind_gets_a_message(tmp_
             condot.load_sampler(path)
     with pytest.raises(InputError, match="load_calibration"):
         condot.load_sampler(SAVED / "format-1-exact.json")
+
+
+def test_format_2_opens_whole_and_remembers_its_path():
+    path = SAVED / "sampler-2-diffusion.json"
+    sampler = condot.load_sampler(path)
+    assert sampler.to_json() == json.loads(path.read_text())
+    with pytest.raises(InputError, match="tuned for a diffusion path of 1000 timesteps"):
+        condot.sample(lambda x, t: -x, np.ones(2), sampler)
+
+
+@pytest.mark.parametrize("damage", [None, "1", [], [1], [float("nan"), 1], {"name": 1}, -1])
+def test_a_damaged_record_of_the_path_gets_a_message(damage, tmp_path):
+    whole = json.loads((SAVED / "sampler-2-diffusion.json").read_text())
+    keys = set(whole["tuned_for"]) - {"strength" if damage is None else ""}
+    for record in [damage, *(whole["tuned_for"] | {key: damage} for key in keys)]:
+        (tmp_path / "s.json").write_text(json.dumps(whole | {"tuned_for": record}))
+        with pytest.raises(InputError, match=r"s\.json"):
+            condot.load_sampler(tmp_path / "s.json")

@@ -208,3 +208,35 @@ def test_torch_is_never_imported_unasked():
     names = "condot.sample, condot.time_grid, condot.diffusers_velocity"
     code = f"import condot, sys; {names}; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("x0", "model", "remedy"),
+    [
+        ((np.ones(2), np.ones(2)), np.add, "tuple of arrays.* join them"),
+        ([np.ones(2), np.ones(3)], np.add, "list of arrays.* join them"),
+        ({"a": np.ones(2)}, np.add, "dict of arrays.* join them"),
+        (np.ones(2, complex), np.add, "real and imaginary parts"),
+        (np.ones(2), lambda x, t: 1j * x, "real and imaginary parts"),
+        (np.ones((2, 3)), lambda x, t: (x[0], x[1]), "Return one array"),
+    ],
+)
+def test_a_state_that_is_not_one_real_array_is_refused(x0, model, remedy):
+    with pytest.raises(InputError, match=remedy):
+        condot.sample(model, x0, Sampler.stock("euler", 2))
+
+
+@pytest.mark.parametrize(("dtype", "latest"), [(np.float16, 1 - 2**-8), (np.float32, 1)])
+def test_a_16_bit_model_is_not_asked_at_the_end(dtype, latest):
+    times = []
+    condot.sample(lambda x, t: times.append(t) or x, np.ones(2, dtype), Sampler.stock("heun2", 2))
+    assert times == [0, latest]
+
+
+def test_a_model_is_told_its_rows_only_if_it_needs_them():
+    euler = Sampler.stock("euler", 1)
+    assert condot.sample(lambda x, t, rows: np.arange(5)[rows], np.zeros(2), euler).tolist() == [
+        0,
+        1,
+    ]
+    assert condot.sample(lambda x, t, rows=3: x + rows, np.zeros(2), euler).tolist() == [3, 3]

@@ -98,7 +98,7 @@ class PipelineCall:
         """What the end of a call does: offload the networks, if they are to be offloaded."""
         self.pipe.maybe_free_model_hooks()
 
-    def refusal(self, cause: str, remedy: str = "Wrap its network with as_velocity") -> InputError:
+    def refusal(self, cause: str, remedy: str = "Write its velocity(x, t) yourself") -> InputError:
         return InputError(f"{self.name}, with these options, {cause}. {remedy}.")
 
     def _check(self, options: Mapping[str, Any]) -> None:

@@ -52,10 +52,8 @@ class AskingScheduler(PathScheduler):
         device: str | torch.device | None = None,
         sigmas: Sequence[float] | None = None,
         mu: float | None = None,
-        timesteps: Sequence[float] | None = None,
     ) -> None:
-        listed = timesteps if sigmas is None else sigmas
-        count = num_inference_steps if listed is None else len(listed)
+        count = num_inference_steps if sigmas is None else len(sigmas)
         self._list([self.path.query(time).timestep for time in np.arange(count) / count], device)
         self.timesteps = self.timesteps.as_subclass(Timesteps)
 

@@ -9,7 +9,7 @@ from condot.models.pipelines.call import PipelineCall
 from condot.models.pipelines.loop import Evaluation, Loop
 from condot.models.pipelines.stock import StockRun, watch
 
-# The questions of one call's steps: A is its own first one, B a later time, and b a state near B's.
+# The questions of one call's steps: A is its own first one, B differs, and b is near B.
 # Each comes early and late, and after each of the others, which a cache would remember.
 _QUESTIONS = "ABbAbBbBAbBbABbA"
 _NEAR = 0.01
@@ -32,8 +32,9 @@ def probe(call: PipelineCall, stock: StockRun) -> tuple[Evaluation, float]:
         loop = started(len(_QUESTIONS))
         state, timestep, output = loop.first
         later = timestep.new_tensor(stock.path.query(0.5).timestep)
-        near = state + _NEAR * state.flip(-1)
-        questions = {"A": (state, timestep), "B": (state, later), "b": (near, later)}
+        other = state.flip(-1)
+        near = other + _NEAR * state
+        questions = {"A": (state, timestep), "B": (other, later), "b": (near, later)}
         answers, gap = {"A": output}, 0.0
         for letter in _QUESTIONS[1:]:
             answer = loop(*questions[letter])
@@ -45,7 +46,10 @@ def probe(call: PipelineCall, stock: StockRun) -> tuple[Evaluation, float]:
         if gap > tolerance or scatter > _RANDOM:
             raise step_dependence(call)
         if any(distance(loop(x, t), own) > tolerance for x, t, own in stock.evaluations):
-            raise call.refusal("depends on its own scheduler, or on the number of steps")
+            raise call.refusal(
+                "depends on the number of steps, or on its own scheduler",
+                "Leave out any option that goes by the step's number",
+            )
     if call.options.has_image_list and _input_shapes(call, [0]) != _input_shapes(call, [0, 0]):
         raise call.refusal("gives every prompt all the images of a list", "Give one image")
     return loop.first, tolerance

@@ -43,7 +43,9 @@ def stock_run(call: PipelineCall) -> StockRun:
     return StockRun(path if boundary is None else replace(path, jumps=(1 - boundary,)), seen)
 
 
-def watch(call: PipelineCall, prompts: list[int], steps: int, count: int) -> tuple[list[Evaluation], Any]:
+def watch(
+    call: PipelineCall, prompts: list[int], steps: int, count: int
+) -> tuple[list[Evaluation], Any]:
     """The first `count` evaluations, at most, of a call with so many `steps`, and its scheduler."""
     scheduler, seen = copy.deepcopy(call.stock), []
     own_step, scale = scheduler.step, getattr(scheduler, "scale_model_input", lambda x, _: x)
@@ -69,7 +71,7 @@ def timestep_options(call: PipelineCall, steps: int) -> dict[str, object]:
 
     @wraps(scheduler.set_timesteps)
     def set_timesteps(*_: object, **keywords: object) -> None:
-        raise Stop({k: v for k, v in keywords.items() if k in ("mu", "sigmas", "timesteps")})
+        raise Stop({k: v for k, v in keywords.items() if k in ("mu", "sigmas")})
 
     scheduler.set_timesteps = set_timesteps
     with call.seeded(call.seed) as generator:
