@@ -131,6 +131,11 @@ CHECKS = {
         ("beyond the paper",),
         "The named Runge–Kutta and Adams–Bashforth methods take their textbook steps.",
     ),
+    "step-functions": _Entry(
+        samplers.step_functions,
+        ("beyond the paper",),
+        "The exact error of a step function, with memory or noise, is that of its textbook steps.",
+    ),
     "rescheduling": _Entry(
         samplers.rescheduling,
         ("beyond the paper",),

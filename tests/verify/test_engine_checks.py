@@ -12,9 +12,9 @@ from condot.numeric.sampler import decimals
 from condot.numeric.solvers.closed_form import budget
 from condot.symbolic.formula import Formula
 from condot.symbolic.limit import rational, table
-from condot.symbolic.methods import multistep, reschedule
+from condot.symbolic.methods import multistep, named, reschedule
 from condot.symbolic.methods.butcher import CATALOGUE
-from condot.verify import textbook
+from condot.verify import textbook, textbook_diffusion
 
 NAMES = ("table-limit", "budget", "certificates", "grids", "methods", "rescheduling")
 
@@ -30,8 +30,9 @@ def test_they_pass_at_the_extremes():
     assert result, str(result)
 
 
-def test_every_named_tableau_has_a_witness():
+def test_every_named_method_has_a_witness():
     assert set(textbook.RUNGE_KUTTA) == set(CATALOGUE)
+    assert {*textbook.SOLVERS, *textbook_diffusion.STEPS} == set(named.METHODS)
 
 
 def test_an_inverted_shift(monkeypatch):
@@ -58,6 +59,11 @@ def test_a_sign_in_the_change_of_schedule(everywhere, part):
 
     everywhere(reschedule.change_formula, negated)
     assert catches("rescheduling")
+
+
+def test_a_step_function_that_is_another(monkeypatch):
+    monkeypatch.setitem(named.METHODS, "ddpm", named.METHODS["ddim"])
+    assert catches("step-functions")
 
 
 def test_a_file_that_is_too_short(everywhere):

@@ -98,6 +98,7 @@ def test_products_that_refuse_every_call(everywhere, cli, error):
         "table-limit",
         "budget",
         "grids",
+        "step-functions",
         "rescheduling",
     }
     names = [name for name in CHECKS if name not in without_products]

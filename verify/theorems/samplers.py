@@ -4,16 +4,19 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 
+import sympy as sp
+
 from condot.numeric.arithmetic import balls
-from condot.numeric.error import SamplingError, exact_error
+from condot.numeric.error import SamplingError, exact_error, setting_error
 from condot.numeric.grid import as_grid
-from condot.numeric.problem import Problem
+from condot.numeric.problem import Problem, Setting
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.law import sampler_error
 from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.numeric.target import Target
+from condot.symbolic.methods.named import METHODS
 from condot.symbolic.tableau import as_tableau
-from condot.verify import textbook
+from condot.verify import textbook, textbook_diffusion
 from condot.verify.findings import Finding, Number, worst_of
 from condot.verify.subject import Subject
 
@@ -28,6 +31,7 @@ _TIMES = textbook.shifted_times(_STEPS, _SHIFT)
 
 # No term of the change of schedule vanishes along this path, and the mean is not exact.
 _SIGNAL, _NOISE = "t*(3-t)/2", "1-t^2"
+_SPAN = Fraction(1, 10), Fraction(9, 10)  # where no step divides by α or β = 0
 
 
 def _bent_path(t: Fraction) -> Sequence[Fraction]:
@@ -72,6 +76,27 @@ def methods(subject: Subject) -> Iterator[Finding]:
         floats.append((solver(_nonlinear, _TIMES, Fraction(1)), run.state))
     quantity = "each method's output in float64, on a field that is not linear"
     yield worst_of(quantity, floats, _FLOAT_TOLERANCE, _WHERE)
+
+
+def step_functions(subject: Subject) -> Iterator[Finding]:
+    target, schedule = _ends(subject), as_schedule(_NOISE, _SIGNAL)
+    (first, last), grid = _SPAN, as_grid(_GRID, _STEPS)
+    times = [first + (last - first) * part for part in _TIMES]
+    digits = _DIGITS + subject.extreme_digits  # after a late start, D2 is about 1/variance
+
+    def law(name: str, variance: Fraction) -> Sequence[Number]:
+        if name in textbook_diffusion.STEPS:
+            return textbook_diffusion.law(name, variance, _bent_path, times, 2 * digits)
+        solver, start = textbook.SOLVERS[name][0], _bent_path(first)[2]
+        return textbook.law(lambda f, noise: solver(f, times, start * noise), variance, _bent_path)
+
+    for name in ("midpoint", "ab2", "ab3", "ab4", *textbook_diffusion.STEPS):
+        setting = Setting(METHODS[name], schedule, grid, (sp.Rational(first), sp.Rational(last)))
+        error, _ = setting_error(target, setting, digits, subject.arithmetic)
+        wanted = [part for variance in target.variances for part in law(name, variance)]
+        pairs = zip(wanted, _figures(error), strict=True)
+        quantity = f"D1 and D2 of {name}'s step function from t = 0.1 to 0.9, by its textbook steps"
+        yield worst_of(quantity, pairs, _TOLERANCE)
 
 
 def rescheduling(subject: Subject) -> Iterator[Finding]:
