@@ -11,7 +11,7 @@ from condot.errors import InputError
 from condot.models.network import NetworkVelocity, WrappedNetwork
 from condot.models.rivals import has_diffusers
 from condot.models.sampling import as_sampler
-from condot.models.schedulers import read_path, rebuilt
+from condot.models.schedulers import read_path, rebuilt, stock_of
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -62,7 +62,8 @@ def as_velocity(
     """
     if not callable(network):
         raise InputError("the network is not callable. Give a function network(x, timestep) first.")
-    return WrappedNetwork(network, read_path(scheduler, predicts), scheduler)
+    stock = stock_of(scheduler)
+    return WrappedNetwork(network, read_path(stock, predicts), stock)
 
 
 def diffusers_scheduler(
@@ -99,7 +100,7 @@ def diffusers_scheduler(
 
     described = None
     if like is not None:
-        path = read_path(like)
+        path = read_path(stock_of(like))
         described = path.scheduler
         if described is None or read_path(rebuilt(described)) != path:
             raise InputError(
@@ -118,7 +119,7 @@ def diffusers_velocity(pipe: DiffusionPipeline, **options: object) -> PipelineVe
     depends only on the state and the time.
 
     Args:
-        pipe: A flow-matching or diffusion pipeline, with its stock scheduler.
+        pipe: A flow-matching or diffusion pipeline.
         **options: The arguments of its call, such as `prompt` or `prompt_embeds`, `guidance_scale`,
             `height`, `image` and `strength`. If the batch has more rows than there are prompts,
             each prompt, with its image, serves an equal run of consecutive rows.

@@ -69,7 +69,8 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
         """Begin a call of the pipeline. The times are the table's, so `mu` has no effect."""
         caller = calling_pipeline()
         if caller is not None:
-            self._require_fit(caller)
+            self.require_kind(caller.name, caller.is_flow)
+            self._require_strength(caller)
         self._require_steps(num_inference_steps if sigmas is None else len(sigmas))
         if sigmas is not None and not self._are_default(sigmas, caller):
             raise InputError(
@@ -127,10 +128,25 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
         if run.is_finished:
             self._run, self._edits = None, 0
         else:
-            self._query = self.path.query(space.before_end(run.time))
-            self._relist(self.step_index, self._query.timestep)
+            time = space.before_end(run.time)
+            self._query = self.path.query(time)
+            if time != run.time:
+                self._relist(self.step_index, self._query.timestep)
             following = following * self._query.input_scale
         return step_result(space.narrow(following), return_dict)
+
+    def require_kind(self, name: str, is_flow: bool) -> None:
+        """InputError if a pipeline, which declares a flow or not, may have another kind of path."""
+        if is_flow and self.path.levels:
+            raise InputError(
+                f"{name} runs a flow-matching model, and this scheduler was made for a "
+                "diffusion model. Tune again for this pipeline."
+            )
+        if not is_flow and not self.path.levels and self.config.like is None:
+            raise InputError(
+                f"{name} may predict noise, and this scheduler takes its answers as "
+                "velocities. Give diffusers_scheduler the pipeline's stock scheduler as like=."
+            )
 
     def _started(self, first_input: torch.Tensor) -> Run[torch.Tensor]:
         time = self._rows[0].time
@@ -138,17 +154,7 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
             return Run(self._rows, first_input / self.path.query(time).input_scale)
         return Run(self._rows, first_input / self.init_noise_sigma, self.path.first_scale(time))
 
-    def _require_fit(self, caller: Caller) -> None:
-        if caller.is_flow and self.path.levels:
-            raise InputError(
-                f"{caller.name} runs a flow-matching model, and this scheduler was made for a "
-                "diffusion model. Tune again for this pipeline."
-            )
-        if not caller.is_flow and not self.path.levels and self.config.like is None:
-            raise InputError(
-                f"{caller.name} may predict noise, and this scheduler takes its answers as "
-                "velocities. Give diffusers_scheduler the pipeline's stock scheduler as like=."
-            )
+    def _require_strength(self, caller: Caller) -> None:
         if self.path.strength is not None and not isclose(self.path.strength, caller.strength or 1):
             raise InputError(
                 f"this table was tuned for a start {start_words(self.path.strength)}, but "

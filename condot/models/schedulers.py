@@ -32,15 +32,19 @@ _PREDICTIONS: dict[str, Prediction] = {
 _STEPS = 20  # enough to show where a scheduler starts and ends
 
 
+def stock_of(scheduler: Scheduler) -> Scheduler:
+    """`scheduler` itself, or if it is one of condot's, the stock scheduler that it stands for."""
+    path = getattr(scheduler, "path", None)
+    if not isinstance(path, ModelPath):
+        require_scheduler(scheduler)
+        return scheduler
+    flow = {"num_train_timesteps": path.timesteps}
+    return rebuilt(path.scheduler or {"name": "FlowMatchEulerDiscreteScheduler", "config": flow})
+
+
 def read_path(scheduler: Scheduler, predicts: Prediction | None = None) -> ModelPath:
     """The path on which `scheduler` runs a network, from its first timestep to its end."""
-    require_scheduler(scheduler)
     name = type(scheduler).__name__
-    if hasattr(scheduler, "path"):
-        raise InputError(
-            "this scheduler is condot's own. Give the model's stock scheduler: keep it before you "
-            "replace pipe.scheduler."
-        )
     settings = _settings(scheduler)
     is_flow = settings.get("use_flow_sigmas") or not hasattr(scheduler, "alphas_cumprod")
     own = _PREDICTIONS.get(settings.get("prediction_type", "flow_prediction"))
@@ -77,7 +81,11 @@ def _described(scheduler: Scheduler) -> dict[str, Any]:
     """Plain values. A user's subclass goes by the name of the one in diffusers."""
     kinds = type(scheduler).__mro__
     kind = next((kind for kind in kinds if kind.__module__.startswith("diffusers.")), kinds[0])
-    config = {key: value for key, value in scheduler.config.items() if not key.startswith("_")}
+    config = {
+        key: value
+        for key, value in scheduler.config.items()
+        if not key.startswith("_") and key not in ("sampler", "like")  # copied from a table's
+    }
     plain = json.loads(json.dumps(config, default=lambda array: array.tolist()))
     return {"name": kind.__name__, "config": plain}
 

@@ -242,6 +242,9 @@ class Sampler:
             A run: until `is_finished`, pass the model's velocity at its `state` and `time` to
             `advance`. Then `state` is the output.
 
+        Raises:
+            InputError: If it was tuned for another path than CondOT's, which only `sample` follows.
+
         Examples:
             >>> import condot
             >>> run = condot.Sampler.stock("euler", evaluations=2).start(1.0)
@@ -250,6 +253,7 @@ class Sampler:
             >>> run.state
             0.25
         """
+        require_condot(self)
         # Python floats scale an array without changing its dtype, and are not rounded to it first.
         return Run(self.rule.rows(FLOAT64), noise, float(self.input_scale))
 
@@ -303,3 +307,14 @@ class Sampler:
 
     def __repr__(self) -> str:
         return f"<Sampler: {self.name}, {self.evaluations} evaluations>"
+
+
+def require_condot(sampler: Sampler) -> None:
+    """InputError if the table's times and states are not those of CondOT, from noise to data."""
+    tuned = sampler.tuned_for
+    if tuned and (tuned["timesteps"], tuned["start"], tuned["end"]) != (0, [0, 1], [1, 0]):
+        raise InputError(
+            f"the sampler {excerpt(sampler.name)} was tuned for a diffusion model or a strength, "
+            "and is wrong on CondOT's path. Run it with condot.sample on the velocity that it was "
+            "tuned with, or with condot.diffusers_scheduler."
+        )

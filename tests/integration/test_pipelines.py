@@ -1,5 +1,6 @@
 """Any pipeline as a velocity, and any table back in the pipeline."""
 
+import copy
 import gc
 import inspect
 import threading
@@ -287,8 +288,19 @@ def test_a_table_is_refused_in_a_pipeline_of_another_kind(tiny):
         pipe.scheduler = condot.diffusers_scheduler(table)
         with pytest.raises(InputError, match=type(pipe).__name__):
             result_of(pipe, options, 4)
-        with pytest.raises(InputError, match="stock scheduler"):
+        with pytest.raises(InputError, match=type(pipe).__name__):
             condot.diffusers_velocity(pipe, **options)
+
+
+@pytest.mark.parametrize("name", ["sd3", "sd-img2img"])
+def test_a_pipeline_that_runs_a_table_can_be_copied_and_tuned_again(tiny, name):
+    pipe, options = tiny(name)
+    first = condot.diffusers_velocity(pipe, **options)
+    table = dense() if name == "sd3" else labelled(first, dense())
+    pipe.scheduler = condot.diffusers_scheduler(table)
+    again, x = condot.diffusers_velocity(copy.deepcopy(pipe), **options), first.noise(2)
+    assert torch.equal(condot.sample(again, x, table), condot.sample(first, x, table))
+    assert condot.diffusers_scheduler(table, like=pipe.scheduler).path == first.path
 
 
 @pytest.mark.parametrize("name", ["sd", "sd3"])

@@ -95,6 +95,8 @@ def test_format_2_opens_whole_and_remembers_its_path():
     assert sampler.to_json() == json.loads(path.read_text())
     with pytest.raises(InputError, match="tuned for a diffusion path of 1000 timesteps"):
         condot.sample(lambda x, t: -x, np.ones(2), sampler)
+    with pytest.raises(InputError, match="wrong on CondOT's path"):
+        sampler.start(1.0)
 
 
 @pytest.mark.parametrize("damage", [None, "1", [], [1], [float("nan"), 1], {"name": 1}, -1])

@@ -12,7 +12,10 @@ import torch
 from diffusers import DiffusionPipeline
 
 from condot.errors import InputError
+from condot.models.pipeline_scheduler import SamplerScheduler
+from condot.models.pipelines.caller import declares_flow
 from condot.models.pipelines.options import Options
+from condot.models.schedulers import stock_of
 
 _SET_HERE = ("sigmas", "timesteps", "latents", "batch_size", "callback", "callback_on_step_end")
 _UNUSED = ("num_inference_steps", "generator", "output_type", "return_dict")
@@ -42,7 +45,9 @@ class PipelineCall:
             )
         self._parameters = inspect.signature(pipe.__call__).parameters
         self._check(options)
-        self.stock = copy.deepcopy(pipe.scheduler)
+        if isinstance(pipe.scheduler, SamplerScheduler):
+            pipe.scheduler.require_kind(self.name, declares_flow(pipe))
+        self.stock: Any = copy.deepcopy(stock_of(pipe.scheduler))
         generator = options.get("generator")
         self.seed: int = 0 if generator is None else generator.initial_seed()
         self.steps: int | None = options.get("num_inference_steps")

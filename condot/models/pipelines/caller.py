@@ -15,9 +15,16 @@ class Caller(NamedTuple):
     """What matters of a pipeline's call in progress."""
 
     name: str
-    is_flow: bool  # whether its class declares a flow-matching scheduler
+    is_flow: bool
     takes_sigmas: bool
     strength: float | None
+
+
+def declares_flow(pipe: DiffusionPipeline) -> bool:
+    """Whether its class is annotated as taking a flow-matching scheduler."""
+    constructors = (vars(kind).get("__init__") for kind in type(pipe).__mro__)
+    declared = (getattr(each, "__annotations__", {}).get("scheduler") for each in constructors)
+    return any("FlowMatch" in str(annotation) for annotation in declared)
 
 
 def calling_pipeline() -> Caller | None:
@@ -25,14 +32,10 @@ def calling_pipeline() -> Caller | None:
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
         pipe = frame.f_locals.get("self") if frame.f_code.co_name == "__call__" else None
         if isinstance(pipe, DiffusionPipeline):
-            declared = (
-                getattr(vars(kind).get("__init__"), "__annotations__", {}).get("scheduler")
-                for kind in type(pipe).__mro__
-            )
             strength = frame.f_locals.get("strength")
             return Caller(
                 type(pipe).__name__,
-                any("FlowMatch" in str(annotation) for annotation in declared),
+                declares_flow(pipe),
                 "sigmas" in inspect.signature(pipe.__call__).parameters,
                 strength if isinstance(strength, int | float) and strength < 1 else None,
             )

@@ -29,6 +29,9 @@ class Timesteps(torch.Tensor):  # type: ignore[misc]
             return self
         return super().__getitem__(index)
 
+    def __deepcopy__(self, memo: object) -> torch.Tensor:
+        return self.clone().as_subclass(Timesteps)
+
     def __iter__(self) -> Iterator[torch.Tensor]:
         for index in range(len(self)):
             yield self[index] if self.upcoming is None else self.upcoming
