@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
+from condot.errors import InputError, excerpt
 from condot.numeric.target import Numbers, Target
-from condot.readers.request import Request, refuse_flags
+from condot.readers.request import IN_MEMORY, KINDS, Request, column_names, refuse_flags
 
 __all__ = ["TargetLike", "load_target"]
 
@@ -60,13 +61,21 @@ def load_target(
         >>> condot.load_target([2, 3], kind="deviations").variances
         (Fraction(4, 1), Fraction(9, 1))
     """
-    path = os.fsdecode(source) if isinstance(source, str | os.PathLike) else None
-    request = Request.checked(path, kind, key, columns, weights, standardize)
+    if kind is not None and kind not in KINDS:
+        raise InputError(f"--as cannot be {excerpt(kind)}. Choose from {', '.join(KINDS)}.")
     if isinstance(source, Target) or (isinstance(source, str) and source[:6].lower() == "paper:"):
         flags = {"--weights": weights, "--as": kind, "--key": key, "--columns": columns}
         what = "a Target" if isinstance(source, Target) else source
         refuse_flags(what, flags | {"--standardize": standardize or None})
         return source if isinstance(source, Target) else Target.paper(source[6:])
+    if weights is not None:
+        if kind not in (None, "samples"):
+            raise InputError(f"--weights is for samples. Leave it out, or leave out --as {kind}.")
+        kind, weights = "samples", weights if isinstance(weights, Iterable) else str(weights)
+    path = os.fsdecode(source) if isinstance(source, str | os.PathLike) else None
+    key = None if key is None else str(key)
+    names = None if columns is None else column_names(columns)
+    request = Request(path or IN_MEMORY, kind, key, names, weights, bool(standardize))
 
     # The paper's targets do not wait for the readers.
     from condot.readers.contents import target_in

@@ -1,6 +1,7 @@
 """Choose the target among named arrays, and the mean that goes with it."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,20 +15,12 @@ from condot.numeric.target.entries import as_array, as_floats, exact_vector, sha
 from condot.readers.binary import StoredArray
 from condot.readers.bookkeeping import is_weight, linear, own_names
 from condot.readers.frames import field_names, shape_of
-from condot.readers.names import SPREADS, column_role, is_setting, qualifier, role
-from condot.readers.request import LISTS, MATRICES, Request, joined, listed
+from condot.readers.names import KIND_OF_LIST, SPREADS, hint, is_setting, meaning, qualifier, role
+from condot.readers.request import KIND_OF_TABLE, LISTS, MATRICES, Request, joined, listed
 from condot.readers.symmetry import is_list, is_square
 
 _DEPTH = 8
 _MODEL = {"_class_name", "model_type", "architectures"}
-_ROLES_OF_KIND = {
-    "covariance": ("covariance", "sigma", "variances"),
-    "precision": ("precision",),
-    "samples": ("samples", "data"),
-    "variances": ("variances", "eigenvalues", "covariance", "sigma"),
-    "precisions": ("precision",),
-    "deviations": ("deviations", "sigma"),
-}
 _SUMMARIES = (*SPREADS, "covariance", "sigma", "mean", "derived", "deviations", "lambda")
 
 Shapes = dict[str, tuple[int, ...]]
@@ -50,8 +43,8 @@ def holds_columns(archive: Mapping[Any, Any], request: Request) -> bool:
         return True
     if any(isinstance(value, StoredArray) for value in values):
         return False
-    is_summary = any(column_role(name) in _SUMMARIES for name in names) or (
-        {role(name) for name in names} == {"mean", "deviations"} and len(names) == 2
+    is_summary = any(role(name) in _SUMMARIES for name in names) or (
+        {hint(name) for name in names} == {"mean", "deviations"} and len(names) == 2
     )
     return request.kind == "samples" or not (is_summary or all(map(is_setting, names)))
 
@@ -80,61 +73,41 @@ def chosen_entry(entries: dict[str, Any], request: Request) -> tuple[Any, Reques
             "save its toarray() as .npy."
         )
     shapes = {name: s for name, value in entries.items() if (s := shape_of(value)) is not None}
-    if (name := request.key) is None:
-        name = _choice(_without_settings(entries, shapes, request), request)
-    elif name not in entries:
-        if not (group := {n: shape for n, shape in shapes.items() if n.startswith(f"{name}/")}):
-            raise InputError(
-                f"{request.source} holds no array {excerpt(name)}. "
-                f"Choose --key from {_described(shapes) or 'an archive that holds arrays'}."
-            )
-        name = _choice(group, request)
+    name = str(request.key) if request.key in entries else _choice(entries, shapes, request)
     if name != request.key and len(entries) > 1:
         request = request.for_choice(name)
     value, shape, weights = entries[name], shapes.get(name, ()), request.weights
     if isinstance(weights, str) and weights in shapes:
         weights = linear(weights, as_floats(_loaded(entries[weights]), "weights"))
     elif weights is None and len(shape) > 1 and not is_square(shape):
-        for other in shapes:
-            if shapes[other] == shape[:1] and ("weight" in other.lower() or is_weight(other)):
-                called = excerpt(other)
-                request.note(f"if {called} weights the samples, say --weights {called}.")
-    if is_list(shape) and "multiplicities" in entries and role(name) in SPREADS:
+        for other in filter(lambda n: "weight" in n.lower() or is_weight(n), shapes):
+            if shapes[other] == shape[:1]:
+                request.note(f"to weight the samples, say --weights {excerpt(other)}.")
+    if is_list(shape) and "multiplicities" in entries and hint(name) in SPREADS:
         value = _repeated(value, entries["multiplicities"])
     mean, means = None, _means_of(name, shapes) if name in shapes else []
     if len(means) > 1:
         request.note(f"left out {listed(means)}: any of them could be the mean.")
-    elif means and role(name) == "eigenvalues":
+    elif means and hint(name) == "eigenvalues":
         request.note(f"left out {listed(means)}: eigenvalues alone give it no axes.")
     elif means:
         mean = _loaded(entries[means[0]]).ravel()
-    return value, replace(request, key=None, label=name, weights=weights, mean=mean)
+    # Among lists of one length, only a name that is known whole can choose.
+    rivals = [*means, *(other for other in shapes if other != name and shapes[other] == shape)]
+    is_chosen = request.key == name and hint(name) != "deviations"
+    rival = rivals[0] if rivals and shape and not is_chosen else ""
+    return value, replace(request, key=None, label=name, weights=weights, mean=mean, rival=rival)
 
 
-def _without_settings(entries: dict[str, Any], shapes: Shapes, request: Request) -> Shapes:
-    """A model's configuration has lists of whole numbers too, and single numbers."""
-    # As they were written: 2.0 is no size.
-    texts = {name: str(entries[name]) for name in shapes if isinstance(entries[name], list | tuple)}
-    whole = [name for name, text in texts.items() if "." not in text and "e-" not in text.lower()]
-    is_model = any(map(is_setting, whole)) or not _MODEL.isdisjoint(entries)
-
-    def is_data(name: str) -> bool:
-        if not shapes[name]:
-            named = column_role(name) if is_model else role(name)
-            return len(entries) == 1 or named not in (None, "data")
-        if name in whole and is_setting(name):
-            return False
-        is_size = name in whole and len(entries) > 2 and len(shapes[name]) == 1
-        return bool(role(name)) or not (is_size or (is_model and is_list(shapes[name])))
-
-    kept = {name: shape for name, shape in shapes.items() if is_data(name)}
-    if len(kept) < len(shapes) and all(role(name) == "mean" for name in kept):
-        raise InputError(
-            f"{request.source} holds settings, and nothing that is named as a covariance, "
-            "variances or standard deviations. Give a file of the data's statistics, or if one "
-            f"of {_described(shapes)} is meant, name it with --key."
-        )
-    return kept
+def _is_setting(name: str, entries: dict[str, Any], shape: tuple[int, ...]) -> bool:
+    """A model's configuration has single numbers, and lists of sizes as they were typed."""
+    if not shape:
+        return len(entries) > 1 and meaning(name) in (None, "derived")
+    if len(shape) > 1 or not isinstance(entries[name], list | tuple):
+        return False
+    is_whole = not re.search(r"\.|[eE]-", str(entries[name]))
+    is_among = not _MODEL.isdisjoint(entries) or (is_whole and len(entries) > 2)
+    return (is_whole and is_setting(name)) or (is_among and not hint(name))
 
 
 def flattened(archive: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -147,18 +120,24 @@ def flattened(archive: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[st
             yield name, value
 
 
-def _choice(shapes: Shapes, request: Request) -> str:
-    if not shapes:
-        raise InputError(f"{request.source} holds no array of numbers. Check how it was saved.")
+def _choice(entries: dict[str, Any], every: Shapes, request: Request) -> str:
+    """In the whole archive, or in the group that the key names."""
+    if request.key is None:
+        shapes = {n: shape for n, shape in every.items() if not _is_setting(n, entries, shape)}
+    else:
+        shapes = {n: shape for n, shape in every.items() if n.startswith(f"{request.key}/")}
+    if all(hint(name) == "mean" for name in shapes):
+        wanted = (
+            excerpt(request.key) if request.key else "with the name of a covariance or a spread"
+        )
+        known = _described(every) or "an archive that holds arrays"
+        raise InputError(f"{request.source} holds no array {wanted}. Choose --key from {known}.")
     found = next(names for names in _candidates(shapes, request.kind) if names)
     if len(found) == 1:
         return found[0]
-    what = "square matrices"
-    if not all(is_square(shapes[name]) and not is_list(shapes[name]) for name in found):
-        what, found = (
-            "arrays",
-            found if role(found[0]) else list(shapes),
-        )  # no name speaks for these
+    are_square = all(is_square(shapes[name]) and not is_list(shapes[name]) for name in found)
+    what = "square matrices" if are_square else "arrays"
+    found = found if are_square or hint(found[0]) else list(shapes)  # no name speaks for these
     raise InputError(
         f"{request.source} holds {'two' if len(found) == 2 else len(found)} {what}, "
         f"{_described({name: shapes[name] for name in found})}. Choose one with --key."
@@ -173,14 +152,16 @@ def _candidates(shapes: Shapes, kind: str | None) -> Iterator[list[str]]:
     squares = [name for name in tables if is_square(shapes[name])]
 
     def named(names: list[str], *roles: str | None) -> list[str]:
-        return [name for name in names if role(name) in roles]
+        return [name for name in names if hint(name) in roles]
 
     if kind is not None:
         fitting = squares if kind in MATRICES else lists if kind in LISTS else tables
-        yield named(fitting, *_ROLES_OF_KIND[kind])
+        kinds = KIND_OF_LIST if kind in LISTS else KIND_OF_TABLE | {"data": "samples"}
+        yield named(fitting, *(role for role in kinds if kinds[role] == kind))
+        yield named(fitting, "sigma", "covariance") if kind in ("variances", "deviations") else []
         yield named(fitting, "deviations") if kind == "variances" else []
         yield named(fitting, None, "data")
-        yield [name for name in fitting if role(name) != "mean"]
+        yield [name for name in fitting if hint(name) != "mean"]
     yield named(tables, "covariance", "sigma", "precision") + named(squares, "variances")
     yield named(lists, *SPREADS, "covariance")
     if data := named(tables, "samples", "data"):
@@ -188,18 +169,17 @@ def _candidates(shapes: Shapes, kind: str | None) -> Iterator[list[str]]:
     yield named(tables, None)
     yield named(lists, "deviations")
     yield named(list(shapes), *SPREADS, "covariance", "sigma")
-    yield [name for name in arrays if role(name) != "mean"]
-    yield named(list(shapes), "deviations")
-    yield list(shapes)
+    yield [name for name in arrays if hint(name) != "mean"]
+    yield [name for name in shapes if hint(name) != "mean"]
 
 
 def _means_of(name: str, shapes: Shapes) -> list[str]:
     """The means that are named like the array, or else those that fit and are not another's."""
-    if role(name) in ("mean", "samples") or not (is_list(shapes[name]) or is_square(shapes[name])):
+    if hint(name) in ("mean", "samples") or not (is_list(shapes[name]) or is_square(shapes[name])):
         return []
-    means = [other for other in shapes if role(other) == "mean"]
+    means = [other for other in shapes if meaning(other, is_list=False) == "mean"]
     fitting = [other for other in means if math.prod(shapes[other]) == max(shapes[name], default=1)]
-    taken = [qualifier(other) for other in shapes if role(other) == role(name) and other != name]
+    taken = [qualifier(other) for other in shapes if hint(other) == hint(name) and other != name]
     return (
         [other for other in fitting if qualifier(other) == qualifier(name)]
         or [other for other in fitting if qualifier(other) not in taken]

@@ -15,31 +15,18 @@ from condot.numeric.target.samples import sample_spectrum
 from condot.readers import symmetry
 from condot.readers.columns import Column, Table
 from condot.readers.listings import listed_matrix, may_label
-from condot.readers.names import KIND_OF_LIST, role
+from condot.readers.names import KIND_OF_LIST, hint
 from condot.readers.request import LISTS, MATRICES, Request, refuse_flags
-from condot.readers.summaries import doubt_unnamed, refuse_ranking
+from condot.readers.summaries import doubt_unnamed, refuse_by_numbers
 from condot.readers.symmetry import CORNER, is_list, is_square, top
 
-_KIND_OF_LIST = KIND_OF_LIST | {"covariance": "variances", "samples": "samples"}
-_KIND_OF_TABLE = {"precision": "precision", "samples": "samples"} | dict.fromkeys(
-    ("variances", "sigma", "covariance"), "covariance"
-)
 _MAY_BE_MATRIX = (None, "data", "covariance", "precision", "sigma")
-_DOUBTFUL_NAMES = {
-    "sigma": "Say --as deviations for standard deviations, --as variances, or --as samples",
-    "lambda": "Say --as variances for eigenvalues, --as precisions, or --as samples",
-    "mean": "A mean alone makes no target. Give variances or a covariance, or say --as samples",
-}
-_DERIVED = (
-    "Undo logarithms and ratios, and multiply out factors; then say --as variances for a list or "
-    "--as covariance for a matrix. For data, say --as samples"
-)
-_BLOCK_ENTRIES, _PROBE_ENTRIES = 2**20, 2**17
+_PROBE_ENTRIES = 2**17
 
 
 @dataclass(frozen=True)
 class _Columns:
-    """Some columns of samples that are read a block at a time."""
+    """Some columns of an array that is read a block at a time."""
 
     samples: Any
     chosen: list[int]
@@ -51,31 +38,51 @@ class _Columns:
     def __getitem__(self, rows: slice) -> Array:
         return as_array(self.samples[rows], "samples")[:, self.chosen]
 
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        step = _PROBE_ENTRIES // self.samples.shape[1] + 1
+        return np.concatenate([self[i : i + step] for i in range(0, self.shape[0], step)])
+
 
 def array_target(array: Any, request: Request) -> Target:
     """`array` has a shape, and slices of its rows can be read."""
     if 0 in array.shape:
         raise InputError(f"{request.source} holds no numbers. Check how it was saved.")
-    if request.kind in MATRICES or (not request.kind and role(request.label) in _MAY_BE_MATRIX):
+    if request.kind in MATRICES or (not request.kind and hint(request.label) in _MAY_BE_MATRIX):
         array = _squared_up(array, request)
-    request, shape = replace(request, kind=request.kind or _guess(array, request)), array.shape
-    if len(shape) != 2 and (request.columns or isinstance(request.weights, str)):
+    if request.columns or isinstance(request.weights, str):
+        array, request = _chosen(array, request)
+    request = replace(request, kind=request.kind or _guess(array, request))
+    if request.kind in MATRICES:
+        return _matrix_target(array, request)
+    if request.kind in LISTS:
+        return _list_target(array, request)
+    return target_of(*sample_spectrum(array, request.standardize, request.weights))
+
+
+def _chosen(array: Any, request: Request) -> tuple[Any, Request]:
+    """The columns that the flags leave. Those of a matrix are its coordinates, and chosen later."""
+    if len(shape := array.shape) != 2:
         flags = {"--columns": request.columns, "--weights": request.weights}
         refuse_flags(f"an array of shape {shape_text(shape)}", flags)
-    chosen = request.positions([""] * shape[1]) if request.columns else []
-    if request.kind in MATRICES:
-        return _matrix_target(array, chosen, request)
-    if request.kind in LISTS:
-        return _list_target(as_array(array, "list")[:, chosen] if chosen else array, request)
-    return _samples_target(array, chosen, request)
+    is_matrix = request.may_be_matrix and is_square(shape)
+    if is_matrix and (request.kind or symmetry.is_symmetric(top(array, CORNER)[:, :CORNER])):
+        return array, request
+    names = [""] * shape[1]
+    chosen = request.positions(names)
+    doubt_unnamed(_head(array), request)
+    if isinstance(request.weights, str):
+        place = request.weights_position(names)
+        request = replace(request, weights=np.asarray(_Columns(array, [place])))
+        chosen = chosen or [j for j in range(shape[1]) if j != place]
+    kind = request.kind or ("samples" if len(chosen) == 1 < shape[1] else None)
+    numbers = tuple(j + 1 for j in chosen)
+    return _Columns(array, chosen), replace(request, kind=kind, columns=None, numbers=numbers)
 
 
 def _head(array: Any) -> Array:
     """Enough rows to tell what the array is."""
-    rows, *rest = array.shape
-    if len(rest) > 1:
-        return top(array, rows if rows == rest[0] <= CORNER else 2)
-    return top(array, max(CORNER + symmetry.SPARE, _PROBE_ENTRIES // math.prod(rest)))
+    least = CORNER + symmetry.SPARE if len(array.shape) == 2 or array.shape[0] <= CORNER else 2
+    return top(array, max(least, _PROBE_ENTRIES // math.prod(array.shape[1:])))
 
 
 def _squared_up(array: Any, request: Request) -> Any:
@@ -103,29 +110,17 @@ def _squared_up(array: Any, request: Request) -> Any:
 
 def _guess(array: Any, request: Request) -> str:
     """The kind by the name or else by the shape, with a note if that leaves a doubt."""
-    shape, named = tuple(array.shape), role(request.label) or ""
-    is_several = is_list(shape) and math.prod(shape) > 1
-    if named in (kinds := _KIND_OF_LIST if is_list(shape) else _KIND_OF_TABLE):
-        if named == "covariance" and is_several:
-            label = excerpt(request.label)
-            request.note(f"{label} is a list, and was read as the covariance's diagonal.")
-        return kinds[named]
-    if named in ("derived", "deviations", *_DOUBTFUL_NAMES):
-        advice = _DOUBTFUL_NAMES.get(named, _DERIVED) if is_list(shape) else _DERIVED
-        raise InputError(f"the name of {request.called} leaves in doubt what it holds. {advice}.")
-    if is_several:
+    shape = tuple(array.shape)
+    if kind := request.named_kind(is_list(shape)):
+        return kind
+    if is_list(shape) and math.prod(shape) > 1:
         request.note(
             "the list was read as variances; if not, say --as precisions, --as deviations or "
             "--as samples."
         )
     if is_list(shape):
         return "variances"
-    # If it is not symmetric, the refusal offers --as samples.
-    if is_square(shape) and (
-        not request.columns
-        or len(shape) > 2
-        or symmetry.is_symmetric(top(array, CORNER)[:, :CORNER])
-    ):
+    if is_square(shape):  # if it is not symmetric, the refusal offers --as samples
         return "covariance"
     if math.prod(shape[1:]) <= MAX_VARIANCES:
         _doubt_samples(_head(array), shape, request)
@@ -135,16 +130,14 @@ def _guess(array: Any, request: Request) -> str:
 def _doubt_samples(head: Array, shape: tuple[int, ...], request: Request) -> None:
     """Samples come last: refuse what shows a sign of anything else, and note what is in doubt."""
     rows, columns = shape[0], math.prod(shape[1:])
-    if request.columns is None:
-        symmetry.refuse_matrices_inside(head, shape, request)
-        if len(shape) == 2:
-            refuse_ranking(head, request)
-        if columns < rows <= 1.5 * columns:
-            request.note(
-                f"{rows} rows are hardly more than the {columns} columns, so these may not be "
-                "samples. If they are, say --as samples; if not, choose the matrix or the list "
-                "with --columns."
-            )
+    symmetry.refuse_matrices_inside(head, shape, request)
+    if len(shape) == 2:
+        refuse_by_numbers(head, request)
+    if columns < rows <= 1.5 * columns:
+        request.note(
+            f"{rows} rows are hardly more than the {columns} columns, so these may not be samples. "
+            "If they are, say --as samples; if not, choose the matrix or the list with --columns."
+        )
     if len(shape) == 2 and not request.numbers:  # a table knows whether it has names
         doubt_unnamed(head, request)
     elif len(shape) == 3:
@@ -154,8 +147,8 @@ def _doubt_samples(head: Array, shape: tuple[int, ...], request: Request) -> Non
         )
 
 
-def _matrix_target(array: Any, chosen: list[int], request: Request) -> Target:
-    """A covariance or precision matrix, or the covariance of the `chosen` coordinates."""
+def _matrix_target(array: Any, request: Request) -> Target:
+    """A covariance or precision matrix, or the covariance of the chosen coordinates."""
     shape, kind, mean = tuple(array.shape), request.matrix_kind, request.mean
     if not is_square(shape):
         if not is_list(shape):
@@ -169,7 +162,7 @@ def _matrix_target(array: Any, chosen: list[int], request: Request) -> Target:
     matrix, note = symmetry.mirrored(as_array(array, kind).reshape(size, size))
     if note:
         request.note(note)
-    if chosen:
+    if chosen := request.positions([""] * size):
         if kind == "precision" and len(chosen) < size:
             raise InputError(
                 "a part of a precision matrix is not the precision of those coordinates. "
@@ -182,39 +175,19 @@ def _matrix_target(array: Any, chosen: list[int], request: Request) -> Target:
     return target_of(convert(matrix, request.standardize), mean)
 
 
-def _samples_target(array: Any, chosen: list[int], request: Request) -> Target:
-    weights = request.weights
-    if isinstance(weights, str):
-        rows, width = array.shape
-        place, step = request.weights_position([""] * width), _BLOCK_ENTRIES // width + 1
-        column = _Columns(array, [place])
-        weights = np.concatenate([column[start : start + step] for start in range(0, rows, step)])
-        chosen = chosen or [j for j in range(width) if j != place]
-        array = _Columns(array, chosen)
-    elif chosen:
-        array = _Columns(array, chosen)
-    return target_of(*sample_spectrum(array, request.standardize, weights))
-
-
 def _list_target(array: Any, request: Request) -> Target:
     shape, kind = tuple(array.shape), str(request.kind)
-    if not is_list(shape):
+    if not is_list(shape) or math.prod(shape) > MAX_VARIANCES:
         raise InputError(
-            f"a list of {kind} is one row or one column, but this is {shape_text(shape)}. "
-            "Choose a column with --columns, or leave out --as."
-        )
-    if math.prod(shape) > MAX_VARIANCES:
-        raise InputError(
-            f"the list has {math.prod(shape):,} {kind}, past the limit of {MAX_VARIANCES:,}. "
-            "If they are samples, say --as samples."
+            f"a list of {kind} is one row or one column, to the limit of {MAX_VARIANCES:,}, but "
+            f"this is {shape_text(shape)}. Choose a column with --columns, or say --as samples."
         )
     values = as_array(array, kind).ravel()
     convert = {"precisions": matrices.reciprocals, "deviations": matrices.squares}.get(kind)
-    spectrum = matrices.variance_spectrum(
-        convert(values) if convert else values, request.standardize
-    )
+    variances = convert(values) if convert else values
+    spectrum = matrices.variance_spectrum(variances, request.standardize)
     what = {"precisions": " precisions", "deviations": " standard deviations"}.get(kind, "")
-    if (named := KIND_OF_LIST.get(role(request.label) or "", kind)) != kind:
+    if (named := KIND_OF_LIST.get(hint(request.label) or "", kind)) != kind:
         label = excerpt(request.label)
         request.note(f"{label} was read as {kind}, but its name suggests --as {named}.")
     return target_of(replace(spectrum, source=f"list of {len(values)}{what}"), request.mean)

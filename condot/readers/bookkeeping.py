@@ -8,7 +8,7 @@ import numpy as np
 from condot.errors import InputError
 from condot.numeric.arithmetic import Array
 from condot.readers.columns import Column, Table, counts
-from condot.readers.names import INDEX, KIND_OF_LIST, NUMBERING, STEP, column_role
+from condot.readers.names import INDEX, KIND_OF_LIST, NUMBERING, STEP, role
 from condot.readers.request import LISTS, Request, joined
 
 _SURE_COUNT = 8  # a column that counts this far is an index, whatever its name
@@ -80,7 +80,7 @@ def _is_index(column: Column, is_first: bool, has_header: bool) -> bool:
     if STEP(column.name) and column.is_whole and (np.diff(column.values) >= 0).all():
         return True
     is_long = len(column.values) >= _SURE_COUNT
-    return is_long and counts(column.values) and column_role(column.name) not in _LISTED
+    return is_long and counts(column.values) and role(column.name) not in _LISTED
 
 
 def _may_number(column: Column) -> bool:
@@ -90,9 +90,9 @@ def _may_number(column: Column) -> bool:
 def _numbers_a_list(columns: list[Column], request: Request) -> bool:
     """A short count may be data, as in x = 1, 2, 3; but not before a list."""
     first, *others = columns
-    if len(first.values) < 2 or not counts(first.values) or column_role(first.name) in _LISTED:
+    if len(first.values) < 2 or not counts(first.values) or role(first.name) in _LISTED:
         return False
-    if request.kind in LISTS or any(column_role(c.name) not in (None, "data") for c in others):
+    if request.kind in LISTS or any(role(c.name) not in (None, "data") for c in others):
         return True
     return len(others) == 1 and (not first.name or _may_number(first))
 
@@ -108,15 +108,16 @@ def own_names(names: list[str]) -> set[str]:
 
 def sampler_columns(table: Table) -> list[Column]:
     own = own_names([column.name for column in table.columns])
-    return [column for column in table.columns if column.name in own]
+    found = [column for column in table.columns if column.name in own]
+    if (pair := {c.name.lower(): c for c in found}).keys() == {"weight", "like"}:
+        # Everyday words too: a log likelihood is not whole, and some sample has little weight.
+        like, weight = pair["like"].values, pair["weight"].values
+        return found if (np.floor(like) < like).any() and (weight <= 1).any() else []
+    return found
 
 
 def is_weight(name: str) -> bool:
     return bool(_matching(_WEIGHT, [name]))
-
-
-def chain_weights(table: Table, data: list[Column]) -> Column | None:
-    return next((c for c in sampler_columns(table) if is_weight(c.name) and c not in data), None)
 
 
 def linear(name: str, weights: Array) -> Array:

@@ -9,8 +9,8 @@ import numpy as np
 from condot.errors import InputError, excerpt
 from condot.numeric.arithmetic import Array
 from condot.numeric.target.entries import reported
+from condot.readers.numerals import decimal_mark, is_missing, plain_number
 from condot.readers.request import Request
-from condot.readers.text.numerals import decimal_mark, is_missing, plain_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +54,14 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`index` is a data frame's row labels; those of a file are one of the columns."""
+    """`index` is a data frame's row labels; those of a file are one of the columns.
+
+    `titles` are the lines above it that did not become its header, with their numbers.
+    """
 
     columns: list[Column]
     index: Column | None = None
+    titles: Sequence[tuple[int, str]] = ()
 
     @property
     def numeric(self) -> list[Column]:
@@ -87,9 +91,8 @@ def text_column(
     if "_" not in whole and whole.isascii() and (mark == "." or "." not in whole):
         plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
         try:
-            return Column(
-                name, np.array(list(map(float, reported(plain, "reading numbers")))), plain
-            )
+            values = np.fromiter(map(float, reported(plain, "reading numbers")), float)
+            return Column(name, values, plain)
         except ValueError:
             pass
     mark = decimal_mark(cells) or mark
@@ -130,9 +133,7 @@ def counts(values: Array, from_any: bool = False) -> bool:
 def check_usable(columns: Iterable[Column], source: str) -> None:
     for column in columns:
         called = f"column {excerpt(column.name)}" if column.name else "a column"
-        if column.is_text:
-            raise InputError(f"{called} of {source} holds text. Choose --columns of numbers.")
-        if column.fault:
+        if fault := "it holds text" if column.is_text else column.fault:
             raise InputError(
-                f"in {source}, {column.fault} of {called}. Correct it, or choose other --columns."
+                f"in {called} of {source}, {fault}. Correct it, or choose other --columns."
             )

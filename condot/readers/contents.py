@@ -11,8 +11,9 @@ from condot.numeric.target.entries import as_array
 from condot.readers.archives import chosen_entry, flattened, grouped, holds_columns
 from condot.readers.arrays import array_target
 from condot.readers.binary import StoredArray
+from condot.readers.columns import Table
 from condot.readers.frames import table_in
-from condot.readers.names import precision_advice, role
+from condot.readers.names import hint
 from condot.readers.request import Request, refuse_flags
 from condot.readers.tables import array_in
 from condot.readers.text import Text
@@ -28,8 +29,13 @@ def target_in(contents: Any, request: Request) -> Target:
         credit = f" {excerpt(request.label)}" if len(entries) > 1 else ""
     else:
         refuse_flags(f"{request.source}, which holds one array or table", {"--key": request.key})
-        if request.kind is None and role(Path(request.source).name) == "precision":
-            request.note(precision_advice("name"))
+        # A title or a file's name is no proof: think of cov_double_precision.csv.
+        titles = [text for _, text in contents.titles] if isinstance(contents, Table) else []
+        if request.kind is None and "precision" in map(hint, [Path(request.source).name, *titles]):
+            request.note(
+                "if the file holds precisions, as its name or title suggests, say --as precision "
+                "for a matrix, or --as precisions for a list."
+            )
     target = array_target(*_array(contents, request))
     notes = (*map(worded, request.notes), *target.notes)
     return replace(target, source=target.source + credit, notes=notes)

@@ -21,7 +21,6 @@ from condot.readers.text import Text, decoded, is_binary
 _HEAD = 4096
 _NPY, _GZIP, _ZIP = b"\x93NUMPY", b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 _PACKERS: dict[bytes, Any] = {_GZIP: gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_BEST_GZIP_RATIO = 1032
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
 _PICKLE = "which can run code when it is read. If you trust it, convert it: "
@@ -79,11 +78,7 @@ def _contents(stream: Any, path: Path, stack: ExitStack, packed: bool = False) -
     if packed:
         stream = io.BytesIO(_read_all(stream, path))
     elif packer := next((p for start, p in _PACKERS.items() if head.startswith(start)), None):
-        claimed = _gzip_size(stream) if head.startswith(_GZIP) else 0
-        stream = stack.enter_context(packer(stream))
-        if not stream.peek(len(_NPY)).startswith(_NPY):
-            _check_size(claimed, path)
-        return _contents(stream, path, stack, packed=True)
+        return _contents(stack.enter_context(packer(stream)), path, stack, packed=True)
     _refuse_foreign(head, path)
     if head.startswith(_ZIP):
         return _unzipped(stack.enter_context(zipfile.ZipFile(stream)), path, stack, packed)
@@ -98,8 +93,6 @@ def _contents(stream: Any, path: Path, stack: ExitStack, packed: bool = False) -
             f"{path} is not in a format that can be read. "
             "Save it as CSV, JSON, .npy, .npz, .mat or safetensors."
         )
-    _check_size(stream.seek(0, io.SEEK_END), path)
-    stream.seek(0)
     content = decoded(_read_all(stream, path))
     return Text(content, is_json=".json" in path.name.lower(), names=_chain_names(path))
 
@@ -158,31 +151,16 @@ def _unzipped(archive: zipfile.ZipFile, path: Path, stack: ExitStack, packed: bo
         raise InputError(
             f"{path} is a zip archive with no .npy arrays. Unpack it, and give one of its files."
         )
-    _check_size(members[0].file_size, path)
     return _contents(stack.enter_context(archive.open(members[0])), path, stack, packed=True)
-
-
-def _gzip_size(stream: Any) -> int:
-    """The unpacked size that the last four bytes claim, if a file this long can hold it."""
-    length = stream.seek(0, io.SEEK_END)
-    stream.seek(max(length - 4, 0))
-    claimed = int.from_bytes(stream.read(4), "little")
-    stream.seek(0)
-    # In a file that was cut short those bytes are noise, so a modest ratio proves nothing.
-    return claimed if 100 * length < claimed <= _BEST_GZIP_RATIO * length else 0
 
 
 def _read_all(stream: Any, path: Path) -> bytes:
     parts, size = [], 0
     while part := stream.read(2**22):
         parts.append(part)
-        _check_size(size := size + len(part), path)
+        if (size := size + len(part)) > MAX_TEXT_BYTES:
+            raise InputError(
+                f"{path} holds more than the limit of {MAX_TEXT_BYTES // 2**20} MiB, unpacked. "
+                "Save the numbers as .npy, which is read in blocks."
+            )
     return b"".join(parts)
-
-
-def _check_size(size: int, path: Path) -> None:
-    if size > MAX_TEXT_BYTES:
-        raise InputError(
-            f"{path} holds more than the limit of {MAX_TEXT_BYTES // 2**20} MiB, unpacked. "
-            "Save the numbers as .npy, which is read in blocks."
-        )

@@ -10,9 +10,9 @@ from condot.numeric.target.entries import as_array
 from condot.readers.binary import StoredArray
 from condot.readers.bookkeeping import own_names
 from condot.readers.columns import Column, Table, text_column
+from condot.readers.numerals import is_number, is_word
 from condot.readers.request import Request
 from condot.readers.text.layout import laid_out
-from condot.readers.text.numerals import is_number, is_word
 from condot.readers.text.rows import Row, Sheet
 
 _DEPTH = 32

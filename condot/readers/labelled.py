@@ -11,7 +11,7 @@ from condot.limits import MAX_DIMENSION
 from condot.numeric.arithmetic import Array
 from condot.numeric.target.matrices import is_diagonal
 from condot.readers.columns import Column, Table, check_usable, counts, row_as_column, stacked
-from condot.readers.names import are_statistics, column_role
+from condot.readers.names import are_statistics, role
 from condot.readers.request import Request, listed
 from condot.readers.symmetry import SPARE, is_symmetric, resembles_covariance
 
@@ -67,7 +67,7 @@ def _with_extras(block: Block, request: Request) -> Request:
             f"{request.source} holds a labelled {size}×{size} matrix with {extras}. Say "
             "--as covariance to take the matrix, or --as samples to read each row as a sample."
         )
-    means = [c for c in (*block.extra_columns, *block.extra_rows) if column_role(c.name) == "mean"]
+    means = [c for c in (*block.extra_columns, *block.extra_rows) if role(c.name) == "mean"]
     request.note(f"the matrix was read without {extras}{'; the mean was kept' * bool(means)}.")
     return replace(request, mean=means[0].exact_values()) if means else request
 

@@ -4,13 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from condot.errors import InputError
 from condot.limits import MAX_DIMENSION
 from condot.numeric.arithmetic import Array
 from condot.numeric.target.entries import check_dimension
 from condot.readers.columns import Column, Table
 from condot.readers.request import Request, columns_flag
 from condot.readers.symmetry import CORNER, SPARE, is_symmetric
+
+_SEEMS = "seems to list a matrix as (row, column, value),"
 
 
 def may_label(first: Column, second: Column) -> bool:
@@ -41,27 +42,24 @@ def listed_matrix(table: Table, data: list[Column], request: Request) -> Array |
             len(columns) > 3 or size > CORNER or bool(first.name) != bool(second.name) or are_words
         ):
             continue  # only a diagonal: the rows are numbered twice
-        if len(others) > 1:
-            # Of the columns that are symmetric, the covariance is one with a positive diagonal.
-            for column in others if size > 2 else ():
-                matrix = _filled(places, column.values[start:])
-                if matrix is not None and (column is others[0] or matrix.trace() > 0):
-                    flag = columns_flag(table.numbers([first, second, column]))
-                    raise _refusal(request, f"beside other numbers. Name those three, as in {flag}")
-            continue
-        matrix = _filled(places, others[0].values[start:])
-        if matrix is not None and (request.kind or matrix.diagonal().min() > 0):
+        # Of several columns that are symmetric, the covariance is one with a positive diagonal.
+        for column in others if size > 2 or len(others) == 1 else ():
+            matrix = _filled(places, column.values[start:])
+            if matrix is None or not (column is others[0] or matrix.trace() > 0):
+                continue
+            if len(others) > 1:
+                flag = columns_flag(table.numbers([first, second, column]))
+                raise request.doubt(f"{_SEEMS} beside other numbers. Name those three: {flag}")
+            if not request.kind and matrix.diagonal().min() <= 0:
+                raise request.doubt(f"{_SEEMS} but that has no positive diagonal. Correct it")
             stated = int(first.values[0]) if is_count and not are_words else size
             check_dimension(stated, "matrix")
-            request.guess(
-                "each row was read as (row, column, value) of a matrix; if not, say --as samples."
-            )
+            request.note("each row was read as (row, column, value) of a matrix.")
             return np.pad(matrix, (0, max(stated - size, 0)))
-        if matrix is not None:
-            raise _refusal(request, "but that has no positive diagonal. Correct it")
-        is_full = len(places) in (size**2, size * (size + 1) // 2)
-        if len(columns) == 3 and (is_full or not first.name):
-            raise _refusal(request, "but that is not symmetric, or has gaps. Correct it")
+        if len(columns) == 3 and (
+            len(places) in (size**2, size * (size + 1) // 2) or not first.name
+        ):
+            raise request.doubt(f"{_SEEMS} but that is not symmetric, or has gaps. Correct it")
     return None
 
 
@@ -94,7 +92,3 @@ def _filled(places: Array, values: Array) -> Array | None:
     if np.isnan(values).any() or not is_symmetric(matrix):
         return None
     return np.nan_to_num(np.where(np.isnan(matrix), matrix.T, matrix), posinf=np.inf)
-
-
-def _refusal(request: Request, rest: str) -> InputError:
-    return request.doubt(f"seems to list a matrix as (row, column, value), {rest}")

@@ -18,8 +18,21 @@ _ROLES = {
     "samples": "samples",
     "data": "data x features feats images latents activations acts embeddings values",
 }
-_FILLERS = {"standard", "dev", "of"}
-_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_a-zA-Z]+")
+_FILLERS = {"standard", "dev", "of", "inv", "inverse"}
+# These say whose statistic it is, or how it is stored, and leave it what it is.
+_SUBJECT = re.compile(
+    r"[a-mo-z]|\d+|(image|img|pixel|channel|band|latent|feat|feature|embedding|input|output|target"
+    r"|sample|noise|signal|return|action|state|param|parameter|component|dim|vector|vec|list|arr"
+    r"|array|value|diag|diagonal)s?|rgb|obs|train|test|val|real|ref|dataset|global|running|moving"
+    r"|ema|pca?|prior|posterior|sorted|empirical|estimated|est|hat|true|matrix|mat|[cm]m|kg"
+    r"|daily|monthly|annual|residual|measurement"
+)
+# These make something else of it.
+_CHANGES = re.compile(
+    r"(cum)?sums?|stat|acc|accum\w*|sqr?|square[ds]?|unnormali[sz]ed|unscaled|ln|neg|rel|relative"
+)
+_REMARK = re.compile(r"(?<=\w)( ?[(\[]|[ _](of|per|for)[ _]| in ).*")  # as in "SD (cm)"
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\^?\d+|[^\W\d_a-zA-Z]+")
 _ROLE_WORDS = {role: set(words.split()) for role, words in _ROLES.items()}
 _KNOWN = _FILLERS.union(*_ROLE_WORDS.values())
 INDEX = re.compile(
@@ -35,11 +48,12 @@ NUMBERING = re.compile(
 # It tells only of a column that never falls: a team's draws are data.
 STEP = re.compile(r"\.*(chain|draw|iter|iteration)", re.IGNORECASE).fullmatch
 _ERROR = re.compile(
-    r"se|sem|err|error|uncertainty|mcse\w*|se_mean|(std|standard)\W*_?err(or)?|cumulative.*|vcov|sdcor",
+    r"se|sem|err|error|uncertainty|mcse\w*|se_mean|(std|standard)\W*_?err(or)?|cumulative.*|vcov|sdcor"
+    r"|sum_?sq",
     re.IGNORECASE,
 )
 _STATISTIC = re.compile(
-    r"n|value|count|min|max|median|mad|range|skew\w*|kurt\w*|share|estimate|coef\w*|statistic"
+    r"n|value|count|sum|min|max|median|mad|range|skew\w*|kurt\w*|share|estimate|coef\w*|statistic"
     r"|q?[\d.]+%|q[\d.]+|(hdi|eti|ess|n_eff).*|r_?hat|[ptz]\W?_?value|(lower|upper)\d",
     re.IGNORECASE,
 )
@@ -58,27 +72,45 @@ KIND_OF_LIST = {
 
 
 def _words(name: str) -> list[str]:
-    return [word.casefold() for word in _WORD.findall(name.replace("%", " percent "))]
+    name = re.sub(r"(?i)eigen[ _.]?val", "eigenval", name.replace("%", " percent "))
+    return [word.casefold() for word in _WORD.findall(name)]
 
 
-def role(name: str) -> str | None:
-    """`derived` is for what is made from a covariance but is none. λ may be either of two."""
+def hint(name: str) -> str | None:
+    """The role that some word suggests. `derived` is what is made from a statistic but is none."""
     for part in reversed(name.split("/")):
         words = set(_words(part))
         found = next((role for role, known in _ROLE_WORDS.items() if words & known), None)
-        if found in ("covariance", "sigma", "variances") and words & {"inv", "inverse"}:
-            return "precision"
-        # MATLAB's `explained` is in percent.
-        if (found == "deviations" and words & {"inv", "inverse"}) or words == {"explained"}:
+        if words == {"explained"}:  # MATLAB's is in percent
             return "derived"
+        if found is not None and words & {"inv", "inverse"}:
+            return "precision" if found in ("covariance", "sigma", "variances") else "derived"
         if found is not None:
             return found
     return None
 
 
-def column_role(name: str) -> str | None:
-    """Stricter, since var_1 and mean_radius are ordinary names of measurements."""
-    return None if qualifier(name) else role(name)
+def role(name: str) -> str | None:
+    """For a column among others: var_1 and mean_radius are ordinary names of measurements."""
+    return None if qualifier(name) else hint(name)
+
+
+def meaning(name: str, rival: str = "", is_list: bool = True) -> str | None:
+    """The hint, if the name is known whole. If not, None where that is safe, and else `derived`.
+
+    `rival` names a list beside it: mel_mean shows that the mel of mel_std is only its subject.
+    """
+    found, words = hint(name), _words(_REMARK.sub("", name.split("/")[-1]))
+    if found in (None, "data", "samples"):  # beside a mean, a list may be any measure of spread
+        return "derived" if is_list and hint(rival) == "mean" and found != "samples" else found
+    if any(map(_CHANGES.fullmatch, words)):
+        return "derived"
+    is_paired = rival and qualifier(name) == qualifier(rival) and _KNOWN.intersection(words[-1:])
+    if is_paired or all(word in _KNOWN or _SUBJECT.fullmatch(word) for word in words):
+        return found
+    if not is_list:  # a covariance has its symmetry to speak for it
+        return "derived" if found == "precision" else found
+    return None if found in ("variances", "eigenvalues", "covariance") and not rival else "derived"
 
 
 def qualifier(name: str) -> list[str]:
@@ -88,11 +120,11 @@ def qualifier(name: str) -> list[str]:
 
 def _is_spread(name: str) -> bool:
     """Whether it names a statistic of how values scatter, which no single sample has."""
-    return column_role(name) in KIND_OF_LIST or _ERROR.fullmatch(name) is not None
+    return role(name) in KIND_OF_LIST or _ERROR.fullmatch(name) is not None
 
 
 def is_statistic(name: str) -> bool:
-    named = column_role(name) in ("mean", "derived") or _STATISTIC.fullmatch(name) is not None
+    named = role(name) in ("mean", "derived") or _STATISTIC.fullmatch(name) is not None
     return named or _is_spread(name)
 
 
@@ -106,12 +138,4 @@ def are_statistics(names: Sequence[str]) -> bool:
 def is_setting(name: str) -> bool:
     """Whether it names a size in a model's configuration."""
     words = _words(name.split("/")[-1])
-    return role(name) in (None, "data") and any(map(_SETTING.fullmatch, words))
-
-
-def precision_advice(hint: str) -> str:
-    """A title or a file's name is no proof: think of cov_double_precision.csv."""
-    return (
-        f"if the file holds precisions, as its {hint} suggests, say --as precision for a matrix, "
-        "or --as precisions for a list."
-    )
+    return hint(name) in (None, "data") and any(map(_SETTING.fullmatch, words))

@@ -6,11 +6,16 @@ from dataclasses import dataclass, field, replace
 
 from condot.errors import InputError, excerpt
 from condot.numeric.target import Numbers
-from condot.readers.names import role
+from condot.readers.names import KIND_OF_LIST, hint, meaning
 
+IN_MEMORY = "the data"
 MATRICES = ("covariance", "precision")
 LISTS = ("variances", "precisions", "deviations")
 KINDS = (*MATRICES, "samples", *LISTS)
+_KIND_OF_LIST = KIND_OF_LIST | {"samples": "samples"}
+KIND_OF_TABLE = {"precision": "precision", "samples": "samples"} | dict.fromkeys(
+    ("variances", "sigma", "covariance"), "covariance"
+)
 
 
 @dataclass(frozen=True)
@@ -18,49 +23,24 @@ class Request:
     """`source` is what messages call the input; `label` is the name of the array being read.
 
     `weights` names a column or an array until a reader has found it, and then holds its values.
-    `numbers` are those that an array's columns have in the table that they come from.
+    `numbers`, `names` and `row_labels` are those of an array in the table that it comes from.
+    `rival` names the mean beside the array, or another array that might have been chosen.
     `notes` are for the user, and all copies of a request share them.
     """
 
-    source: str
+    source: str = IN_MEMORY
     kind: str | None = None
     key: str | None = None
     columns: tuple[str, ...] | None = None
     weights: Numbers | None = None
     standardize: bool = False
-    is_file: bool = False
     label: str = ""
     numbers: tuple[int, ...] = ()
+    names: Sequence[str] = ()
+    row_labels: Sequence[str] = ()
     mean: Numbers | None = None
+    rival: str = ""
     notes: list[str] = field(default_factory=list)
-
-    @classmethod
-    def checked(
-        cls,
-        path: str | None,
-        kind: str | None,
-        key: str | None,
-        columns: str | int | Iterable[str | int] | None,
-        weights: Numbers | None,
-        standardize: bool,
-    ) -> "Request":
-        if kind is not None and kind not in KINDS:
-            raise InputError(f"--as cannot be {excerpt(kind)}. Choose from {', '.join(KINDS)}.")
-        names = None
-        if columns is not None:
-            parts = columns if isinstance(columns, Iterable) else [columns]
-            parts = parts.split(",") if isinstance(parts, str) else parts
-            names = tuple(str(part).strip() for part in parts)
-            if not names or not all(names):
-                raise InputError("--columns has an empty name. Write it like A,B or 2-5.")
-        if weights is not None:
-            if kind not in (None, "samples"):
-                raise InputError(
-                    f"--weights is for samples. Leave it out, or leave out --as {kind}."
-                )
-            kind, weights = "samples", weights if isinstance(weights, Iterable) else str(weights)
-        source, key = "the data" if path is None else path, None if key is None else str(key)
-        return cls(source, kind, key, names, weights, bool(standardize), is_file=path is not None)
 
     @property
     def called(self) -> str:
@@ -72,15 +52,23 @@ class Request:
 
     @property
     def matrix_kind(self) -> str:
-        return self.kind or ("precision" if role(self.label) == "precision" else "covariance")
+        return self.kind or ("precision" if self.named_kind(False) == "precision" else "covariance")
+
+    def named_kind(self, is_list: bool) -> str | None:
+        """What the label says that a list or a matrix is. A label in doubt is refused."""
+        named = meaning(self.label, self.rival, is_list)
+        kinds = _KIND_OF_LIST if is_list else KIND_OF_TABLE
+        if named in kinds or named in (None, "data", "eigenvalues", "covariance"):
+            return kinds.get(named or "")
+        choices = ", ".join(f"--as {kind}" for kind in (LISTS if is_list else MATRICES))
+        raise InputError(
+            f"the name of {self.called} leaves in doubt what it holds. Turn sums into variances, "
+            "undo logarithms and ratios, and multiply out factors. If the numbers need none of "
+            f"that, say {choices} or --as samples."
+        )
 
     def note(self, text: str) -> None:
         self.notes.append(text)
-
-    def guess(self, text: str) -> None:
-        """A note that --as makes needless."""
-        if self.kind is None:
-            self.note(text)
 
     def doubt(self, text: str) -> InputError:
         """The refusal of a table that is not taken for samples unless the user says so."""
@@ -88,7 +76,7 @@ class Request:
 
     def for_choice(self, name: str) -> "Request":
         """Asked for variances, a reader may choose standard deviations: they are to be squared."""
-        is_root = self.kind == "variances" and role(name) == "deviations"
+        is_root = self.kind == "variances" and hint(name) == "deviations"
         return replace(self, kind="deviations") if is_root else self
 
     def flag(self, positions: Iterable[int]) -> str:
@@ -127,6 +115,14 @@ class Request:
             f"{self.source} has no column {excerpt(wanted)}. "
             f"Choose {flag} {known}by number from 1 to {len(names)}."
         )
+
+
+def column_names(columns: str | int | Iterable[str | int]) -> tuple[str, ...]:
+    parts = columns if isinstance(columns, Iterable) else [columns]
+    parts = parts.split(",") if isinstance(parts, str) else parts
+    if not (names := tuple(str(part).strip() for part in parts)) or not all(names):
+        raise InputError("--columns has an empty name. Write it like A,B or 2-5.")
+    return names
 
 
 def columns_flag(numbers: Sequence[int]) -> str:

@@ -1,6 +1,7 @@
 """Tables that would pass for samples: statistics of coordinates or components, and bare chains."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import permutations
 
@@ -10,7 +11,7 @@ from condot.errors import excerpt
 from condot.numeric.arithmetic import Array
 from condot.readers.bookkeeping import own_names
 from condot.readers.columns import Column, Table, check_usable, counts, row_as_column
-from condot.readers.names import KIND_OF_LIST, SPREADS, are_statistics, column_role, qualifier, role
+from condot.readers.names import KIND_OF_LIST, SPREADS, are_statistics, hint, qualifier, role
 from condot.readers.request import Request, listed
 
 _COMPONENT = re.compile(r"(pc|dim|comp|component)[ ._]?\d+", re.IGNORECASE)
@@ -36,39 +37,39 @@ def list_among(
     table: Table, columns: list[Column], request: Request
 ) -> tuple[list[Column], Request]:
     """The column that lists the variances in some form, if that is clear; otherwise all."""
-    means = [c for c in columns if column_role(c.name) == "mean"]
+    means = [c for c in columns if role(c.name) == "mean"]
     others = [c for c in columns if c not in means]
-    named = [c for c in others if column_role(c.name) in KIND_OF_LIST]
-    is_pair = len(means) == len(others) == 1 and column_role(others[0].name) not in (None, "data")
-    choices = [others] if is_pair else []
+    named = [c for c in others if role(c.name) in KIND_OF_LIST]
+    choices = []
+    if len(means) == len(others) == 1 and hint(name := others[0].name) != "data":
+        choices = [others] if role(name) or hint(name) in KIND_OF_LIST else []
     if request.kind is not None:
-        fitting = [c for c in others if KIND_OF_LIST.get(role(c.name) or "") == request.kind]
+        fitting = [c for c in others if KIND_OF_LIST.get(hint(c.name) or "") == request.kind]
         choices += [[c for c in fitting if c in named], fitting, named]
     for found in (choice for choice in choices if len(choice) == 1):
         if len(means) == 1:
             check_usable(means, request.source)
-            request = replace(request, mean=means[0].exact_values())
+            request = replace(request, mean=means[0].exact_values(), rival=means[0].name)
         return found, request.for_choice(found[0].name)
     if request.kind is None and request.columns is None:
-        _refuse_summary(table, [column.name for column in columns], request)
+        _refuse_summary(table.row_labels, [column.name for column in columns], request)
     return columns, request
 
 
-def _refuse_summary(table: Table, names: list[str], request: Request) -> None:
+def _refuse_summary(labels: Sequence[str], names: list[str], request: Request) -> None:
     """By the names of the columns and of the rows."""
-    is_pair = len(names) == 2 and qualifier(names[0]) == qualifier(
-        names[1]
-    )  # pixel_mean, pixel_std
-    roles = list(map(role if is_pair else column_role, names))
+    # As pixel_mean and pixel_std are
+    is_pair = len(names) == 2 and qualifier(names[0]) == qualifier(names[1])
+    roles = list(map(hint if is_pair else role, names))
     lists = [(n, KIND_OF_LIST[r]) for n, r in zip(names, roles, strict=True) if r in KIND_OF_LIST]
     if not (
-        any(found in SPREADS for found in roles)
+        any(found in SPREADS for found in [*roles, *map(role, [*labels[:_FEW], *labels[-_FEW:]])])
         or (lists and "mean" in roles)
         or are_statistics(names)
-        or (table.row_labels and all(map(_COMPONENT.fullmatch, table.row_labels)))
+        or (labels and all(map(_COMPONENT.fullmatch, labels)))
     ):
         return
-    remedy = "If a column lists variances, name it in --columns with --as variances"
+    remedy = "Name a column of variances in --columns with --as variances, or save such a row alone"
     if lists:
         name, kind = min(lists, key=lambda pair: pair[1] == "deviations")
         remedy = f"Say --columns {excerpt(name)} with --as {kind} to take that list"
@@ -76,23 +77,28 @@ def _refuse_summary(table: Table, names: list[str], request: Request) -> None:
     raise request.doubt(f"looks like a summary of {what}, and not like samples. {remedy}")
 
 
-def refuse_ranking(head: Array, request: Request) -> None:
-    """By the numbers, down the page or across it."""
-    what = "looks like a summary with a ranked list, and not like samples."
-    if (i := _ranked(head)) is not None:
-        raise request.doubt(
-            f"{what} Say {request.flag([i])} with --as variances, or with --as deviations, to take "
-            "it as such"
-        )
-    if head.shape[1] > len(head) and (i := _ranked(head.T)) is not None:
-        raise request.doubt(f"{what} Save row {i + 1} alone")
+def refuse_by_numbers(head: Array, request: Request) -> None:
+    """Summaries that have no names, down the page or across it."""
+    for rows in (head, head.T) if np.abs(head).max() < 1e50 else ():
+        if found := _list_in(rows):
+            i, flags = found
+            where = request.flag([i]) if rows is head else f"row {i + 1}, saved alone,"
+            raise request.doubt(f"looks like a summary, not samples. Read {where} with {flags}")
+        is_tall = (width := rows.shape[1]) < len(rows) and (rows % 1).any()
+        if is_tall and np.allclose(rows.T @ rows, np.eye(width), atol=2e-3):
+            raise request.doubt("looks like principal axes. Give the variances along them")
 
 
-def _ranked(table: Array) -> int | None:
-    """A falling column beside its numbering, its shares or its running total."""
-    if len(table) < 3 or table.shape[1] > _FEW or not (0 <= table.min() <= table.max() < 1e50):
+def _list_in(table: Array) -> tuple[int, str] | None:
+    """The column that lists the variances in some form, and the flags for it."""
+    if table.shape[1] > _FEW or len(table) < 2:
         return None
-    for i, j in permutations(range(table.shape[1]), 2):
+    # pandas describes data by its count, mean, deviation, and then five quantiles.
+    is_count = table.shape[1] == _FEW and table[:, 0].min() > 1 and not (table[:, 0] % 1).any()
+    if is_count and (np.diff(table[:, 3:]) >= 0).all() and (np.diff(table[:, [3, 1, 7]]) > 0).all():
+        return 2, "--as deviations"
+    # A falling column beside its numbering, its shares or its running total
+    for i, j in permutations(range(table.shape[1]), 2) if table.min() >= 0 else ():
         values, other = table[:, i], table[:, j]
         if (np.diff(values) > 0).any() or len(set(values)) < 3 or not other.any():
             continue
@@ -102,7 +108,7 @@ def _ranked(table: Array) -> int | None:
             _is_multiple(other, np.cumsum(v)) or (shares and _is_multiple(other, v))
             for v in (values, values**2)
         ):
-            return i
+            return i, "--as variances, or with --as deviations"
     return None
 
 

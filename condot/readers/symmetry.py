@@ -1,21 +1,24 @@
-"""Signs of a covariance matrix in numbers that have no labels."""
+"""Signs of a covariance matrix in the numbers themselves."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from condot.errors import InputError
 from condot.limits import MAX_DIMENSION
 from condot.numeric.arithmetic import Array
-from condot.numeric.target.entries import LARGEST, as_array, as_floats, shape_text
+from condot.numeric.target.entries import LARGEST, as_array, as_floats
 from condot.numeric.target.matrices import asymmetry, is_diagonal
-from condot.readers.names import role
-from condot.readers.request import MATRICES, Request
+from condot.readers.names import hint
+from condot.readers.request import IN_MEMORY, MATRICES, Request
 
 CORNER = 32  # this much of a table tells whether it is part of a matrix
 SPARE = 3  # a matrix may have a few rows or columns added
+_EXTRA_ROWS = "rows: perhaps several matrices, or one cut short. Save one whole matrix alone"
 
 
 def is_list(shape: tuple[int, ...]) -> bool:
@@ -83,7 +86,7 @@ def folded(array: Any, request: Request) -> Array | None:
         return None
     square = floats[has_size:].reshape(size, size)
     # In a program, [2, 1, 1, 2] is far more often four variances than a matrix.
-    may_be = size > 2 or request.is_file or request.label
+    may_be = size > 2 or request.source != IN_MEMORY or request.label
     if request.kind in MATRICES or (may_be and _is_no_list(square)):
         return entries[has_size:].reshape(size, size)
     return None
@@ -114,7 +117,7 @@ def _is_sorted(values: Array) -> bool:
 
 def refuse_faulty_matrix(values: Array, request: Request) -> None:
     """A list that its name or its first number marks as a matrix, and that makes none."""
-    if role(request.label) in MATRICES and values.min() < -1e-3 * abs(values.max()):
+    if hint(request.label) in MATRICES and values.min() < -1e-3 * abs(values.max()):
         size, entries = math.isqrt(2 * len(values)), values
     elif 3 < values[0] < len(values) and not values[0] % 1 and _has_fractions(values):
         size, entries = int(values[0]), values[1:]
@@ -128,73 +131,75 @@ def refuse_faulty_matrix(values: Array, request: Request) -> None:
             f"{request.called} seems to hold a {size}×{size} matrix, but {faults[len(entries)]}. "
             "Give the whole symmetric matrix, or for a list say --as variances."
         )
-    if len(entries) == size:
-        request.guess(f"if the first number, {size}, is only the length of the list, remove it.")
+    if len(entries) == size and request.kind is None:
+        request.note(f"if the first number, {size}, is only the length of the list, remove it.")
 
 
 def refuse_matrices_inside(head: Array, shape: tuple[int, ...], request: Request) -> None:
     """Several matrices, or one with other numbers beside it, would pass for samples or a list."""
-    for blocks, count, size in _stacks(head, shape):
+    for run, size in _runs(head, shape):
+        if size < 2 or run.size % size**2 or run.size == size**2:
+            continue
         # Two rows may well be 1 2 / 2 5 by chance, so it takes many such blocks.
-        evidence = blocks[: 2 if size > 2 else CORNER]
-        if count > 1 and evidence and all(map(resembles_covariance, evidence)):
+        if all(map(resembles_covariance, run.reshape(-1, size, size)[: 2 if size > 2 else CORNER])):
+            count = math.prod(shape) * run.size // head.size // size**2
             number = {2: "two", 3: "three"}.get(count, count)
             kind = "variances" if is_list(shape) else "samples"
             raise InputError(
                 f"{request.called} holds {number} matrices, each {size}×{size}, and a target has "
                 f"one. Save that one alone, or if these are {kind}, say --as {kind}."
             )
-    for window, size, j in _windows(head, shape):
-        side, spare = window.shape[1], shape[0] - size
-        if size > 2 and spare <= SPARE:
-            blocks = [window[:side], window[spare:][:side]]
-        else:  # in a long table, only what cannot be chance
-            blocks = [window[:side]] if size > 3 and not is_diagonal(window[:side]) else []
-        if any(len(block) == side and resembles_covariance(block) for block in blocks):
-            take = f"Take the matrix with {request.flag(range(j, j + size))}"
-            raise request.doubt(
-                f"is {shape_text(shape)}, but looks like a symmetric matrix with extra "
-                f"{'rows' if spare else 'columns'}, or one that was cut short. "
-                f"{'Give the square matrix alone' if spare else take}"
-            )
+    for i, j, size in _blocks(head, shape, request) if len(shape) == 2 else ():
+        flag = request.flag(range(j, j + size))
+        raise request.doubt(
+            f"has a symmetric block from row {i + 1} on, with extra "
+            + (f"columns. Take the matrix with {flag}" if size == shape[0] else _EXTRA_ROWS)
+        )
 
 
-def _stacks(head: Array, shape: tuple[int, ...]) -> Iterator[tuple[list[Array], int, int]]:
-    """Each way to cut an array into squares: the first of them, their number and their size."""
-    side = math.isqrt(shape[-1])
+def _runs(head: Array, shape: tuple[int, ...]) -> Iterator[tuple[Array, int]]:
+    """Each way in which the numbers may be whole matrices one after another, and their size."""
     if is_list(shape):
-        runs = [(head, size) for size in range(3, CORNER)]
-    elif len(shape) > 2:
-        runs = [(head, shape[-1])] * (shape[-1] == shape[-2])
-    else:  # one to a row, perhaps after its mean
-        run = head[:, -(side**2) :]
-        is_clear = side != 2 or (_has_fractions(run) and np.array_equal(run[:, 1], run[:, 2]))
-        runs = [(run, side)] * (is_clear and shape[1] - side**2 in (0, side))
-    if len(head) == shape[0] <= CORNER and len(shape) < 4:  # side by side, or as MATLAB stacks them
-        runs.append((head.T, shape[0]))
-    for run, size in runs:
-        if size > 1 and not run.size % size**2:
-            count = math.prod(shape) * run.size // head.size // size**2
-            yield list(run.reshape(-1, size, size)[:CORNER]), count, size
-    for window, size, _ in _windows(head, shape):  # one under another, perhaps each with its mean
-        side = window.shape[1]
-        if size > 2 or shape[1] == 2 or _has_fractions(window[:2]):
-            for first, step in [(0, size), (0, size + 1), (1, size + 1)] if size > 2 else [(0, 2)]:
-                starts = range(first, len(window) - side + 1, step)
-                yield [window[i : i + side] for i in starts], shape[0] // step, size
-
-
-def _windows(head: Array, shape: tuple[int, ...]) -> Iterator[tuple[Array, int, int]]:
-    """Where in a table a matrix may lie: its first columns, its size, and where it starts."""
-    if len(shape) != 2 or is_list(shape):
+        yield from ((head, size) for size in range(3, CORNER))
         return
-    head, (rows, columns) = head[~np.isnan(head).all(axis=1)][: 4 * CORNER], shape
-    for size in range(min(shape), max(min(shape) - SPARE - 1, 1), -1):
-        for j in dict.fromkeys((0, columns - size, min(1, columns - size))):
-            window = head[:, j : j + min(size, CORNER)]
-            is_design = rows > size + SPARE and np.isin(window[: window.shape[1]], (0, 1)).all()
-            if not is_design:  # the indicators of a balanced design
-                yield window, size, j
+    if len(shape) == 2 or shape[-1] == shape[-2]:
+        yield head, shape[-1]
+    if len(head) == shape[0] <= CORNER and len(shape) < 4:  # side by side, or as MATLAB stacks them
+        yield head.T, shape[0]
+    side = math.isqrt(shape[1])
+    run = head[:, -(side**2) :]  # one to a row, perhaps after its mean
+    is_clear = run.shape[1:] != (4,) or (_has_fractions(run) and (run[:, 1] == run[:, 2]).all())
+    if len(shape) == 2 and shape[1] - side**2 in (0, side) and is_clear:
+        yield run, side
+
+
+def _blocks(head: Array, shape: tuple[int, ...], request: Request) -> Iterator[tuple[int, ...]]:
+    """The row, the column and the size of each symmetric block that chance does not explain."""
+    rows = np.flatnonzero(~np.isnan(head).all(axis=1))[: 4 * CORNER]
+    grid, labels = head[rows, : 4 * CORNER], request.row_labels
+    for size in [*range(min(shape), 1, -1)[: SPARE + 1], *[2] * bool(labels)]:
+        if (side := min(size, CORNER)) > min(grid.shape):
+            continue
+        windows = sliding_window_view(grid, (side, side))[:, : shape[1] - size + 1]
+        across, down = windows[..., 0, :], windows[..., :, 0]
+        are_alike = np.isclose(across, down, 1e-3, 0) | (np.isnan(across) != np.isnan(down))
+        near = np.argwhere(are_alike.all(axis=-1) & (across[..., 0] > 0))
+        for i, j in near if labels else ():
+            pairs = zip(labels[rows[i] : rows[i] + side], request.names[j:], strict=False)
+            is_named = all(label in re.split(r"[\W_]", name) for label, name in pairs)  # x, cov.x
+            if (is_named or size == shape[0]) and is_symmetric(windows[i, j]):
+                yield rows[i], j, size
+        found = [(i, j) for i, j in near if resembles_covariance(windows[i, j])]
+        for i, j in found:
+            block, is_end = windows[i, j], i in (0, len(grid) - size)
+            # Whole numbers are often symmetric, and the indicators of a design always.
+            is_varied = _has_fractions(block) or (size > 2 and i + j < 2 and block.max() > 1)
+            is_repeated = sum(j == k for _, k in found) >= max(2, len(grid) // (size + (size > 2)))
+            is_rare = ((size > 3 and is_end) or is_repeated) and not is_diagonal(block)
+            is_short = shape[0] - size <= (SPARE if size > 2 else bool(labels))
+            is_outer = shape[0] == 2 or min(j, shape[1] - size - j) < 2
+            if (is_varied and (is_rare or is_short)) or (is_short and is_outer):
+                yield rows[i], j, size
 
 
 def _has_fractions(values: Array) -> bool:

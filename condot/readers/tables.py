@@ -1,17 +1,24 @@
 """From a table to the array of its data, and what its names say that the array is."""
 
+import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from condot.errors import InputError
+from condot.errors import InputError, excerpt
 from condot.numeric.arithmetic import Array
 from condot.readers import bookkeeping, summaries
 from condot.readers.columns import Column, Table, check_usable, stacked
 from condot.readers.labelled import matrix_in
 from condot.readers.listings import listed_matrix
-from condot.readers.names import STEP, column_role, role
+from condot.readers.names import KIND_OF_LIST, STEP, are_statistics, hint, role
 from condot.readers.request import LISTS, Request
+
+# What a sentence has, and a header has not: small words, or a statistic with its value
+_PROSE = re.compile(
+    r"\b(with|from|and|the|by|is|are|unit|double)\b|=|(ance|var|sd|std|of):? [\d.]++(?!%)"
+)
 
 
 def array_in(table: Table, request: Request) -> tuple[Array, Request]:
@@ -42,7 +49,15 @@ def array_in(table: Table, request: Request) -> tuple[Array, Request]:
             "If one of those columns is data, name it in --columns."
         )
     check_usable(columns, request.source)
-    if data and not any(column.name for column in table.columns):
+    has_names = any(column.name for column in table.columns)
+    for line, text in table.titles if not (request.kind or chosen or has_names) else ():
+        if _would_tell(text, table, columns):
+            raise InputError(
+                f"line {line} of {request.source}, {excerpt(text)}, looks like a header, but does "
+                f"not fit the {len(table.columns)} columns. Give each column one name, with no "
+                "space in it, or if the line is only a title, say what the numbers are with --as."
+            )
+    if data and not has_names:
         summaries.doubt_unnamed(stacked(data), replace(request, numbers=table.numbers(data)))
 
     request = replace(request, columns=None, numbers=table.numbers(columns))
@@ -50,18 +65,31 @@ def array_in(table: Table, request: Request) -> tuple[Array, Request]:
         return _one_column(table, columns[0], bool(chosen), request)
     if len(columns[0].values) == 1 and not own:  # a list that runs across the page
         return np.array([column.exact(0) for column in columns], dtype=object), request
-    return stacked(columns), request
+    names = [column.name for column in columns]
+    return stacked(columns), replace(request, names=names, row_labels=table.row_labels)
+
+
+def _would_tell(title: str, table: Table, columns: list[Column]) -> bool:
+    """Whether these words, had they fitted the columns, might have changed how they are read."""
+    first, words = table.columns[0], re.split(r"[\s,;|]+", title.strip())
+    if 1 in (len(columns), len(first.values)):
+        return hint(title) in ("deviations", "precision", "derived", "sigma", "lambda")
+    names = [*words, *map(" ".join, pairwise(words))]
+    is_known = any(role(name) in KIND_OF_LIST for name in names) or are_statistics(words)
+    may_index = first in columns and first.is_whole and len(set(first.values)) == len(first.values)
+    tells = is_known or (may_index and len(words) > len(table.columns))
+    return bool(tells or bookkeeping.own_names(words)) and not _PROSE.search(title.lower())
 
 
 def _weighted(
     table: Table, columns: list[Column], request: Request
 ) -> tuple[list[Column], Request]:
     """A chain's own weights count too, unless --columns takes them as data."""
+    own = [c for c in bookkeeping.sampler_columns(table) if c not in columns]
+    weights = next((c for c in own if bookkeeping.is_weight(c.name)), None)
     if isinstance(request.weights, str):
         weights = table.columns[request.weights_position([c.name for c in table.columns])]
-    elif request.weights is None and (found := bookkeeping.chain_weights(table, columns)):
-        weights = found
-    else:
+    elif request.weights is not None or weights is None:
         return columns, request
     check_usable([weights], request.source)
     request.note(f"the rows are weighted by column {table.called(weights)}.")
@@ -74,8 +102,8 @@ def _one_column(
     table: Table, column: Column, is_chosen: bool, request: Request
 ) -> tuple[Array, Request]:
     """A list; but samples if its name says nothing, and it was chosen or stands beside draws."""
-    named = column_role(column.name) if is_chosen else role(column.name)
-    if named not in (None, "data") and (named != "mean" or column_role(column.name)):
+    named = role(column.name) if is_chosen else hint(column.name)
+    if named not in (None, "data") and (named != "mean" or role(column.name)):
         request = replace(request, label=column.name)
     elif request.kind is None and (is_chosen or any(STEP(c.name) for c in table.columns)):
         return column.values, replace(request, kind="samples")

@@ -25,6 +25,7 @@ from condot.numeric.target.rounding import SINGLE_NOISE, rounding_error
 from condot.numeric.target.spectrum import Spectrum, null_notes, scale_notes
 
 _ASYMMETRY = 1e-5  # in units of correlation: what float32 arithmetic leaves
+_GROSS = 0.02  # relatively: rounding to two digits does less
 _CONSTANT = 1e-28  # of the largest variance: what the round-off in its mean gives a constant
 
 
@@ -51,7 +52,7 @@ def precision_spectrum(precision: Numbers, standardize: bool) -> Spectrum:
         spectrum = variance_spectrum(reciprocals(given.diagonal()), standardize)
         return replace(spectrum, source=source)
     matrix, notes = _symmetric(stored, name)
-    found = eigensystem(matrix, name, stored)
+    found = _semidefinite(matrix, name, stored)
     if found.values[0] < 1 / LARGEST:
         raise InputError(
             "the precision matrix has an eigenvalue of 0, or too near 0 to invert, so a variance "
@@ -121,7 +122,7 @@ def dense_spectrum(matrix: Array, stored: Array, constant: Array, standardize: b
     units = None if scale is None else scale[~constant]
     if units is not None:
         matrix = matrix / np.outer(units, units)
-    found = _with_axes(eigensystem(matrix, "covariance", stored, units), constant)
+    found = _with_axes(_semidefinite(matrix, "covariance", stored, units), constant)
     notes = null_notes(found.values, found.most_negative)
     if not standardize:
         notes += scale_notes(coordinates, found.values[-1])
@@ -188,6 +189,27 @@ def _symmetric(stored: Array, name: str) -> tuple[Array, tuple[str, ...]]:
     gap = np.abs(stored - stored.T).max()
     note = f"the two triangles differ by up to {brief(gap)}, as rounding can; their mean is used."
     return (stored + stored.T) / 2, (note,) * bool(gap > NEGLIGIBLE * np.abs(stored).max())
+
+
+def _semidefinite(
+    matrix: Array, name: str, stored: Array, units: Array | None = None
+) -> Eigensystem:
+    """The eigensystem. Its refusal asks for more digits, which cannot mend a gross fault."""
+    try:
+        return eigensystem(matrix, name, stored, units)
+    except InputError:
+        least, greatest = np.linalg.eigvalsh(stored)[[0, -1]]
+        deviations = np.sqrt(np.abs(stored.diagonal()))
+        excess = np.abs(stored) - (1 + _GROSS) * np.outer(deviations, deviations)
+        i, j = np.unravel_index(np.argmax(excess), excess.shape)
+        if excess[i, j] <= 0 and least > -_GROSS * greatest:
+            raise
+    cause = f", and row {i + 1}, column {j + 1} is larger than the diagonal allows"
+    raise InputError(
+        f"the {name} has the eigenvalue {least:.3g}{cause * bool(excess[i, j] > 0)}, so it is not "
+        "positive semidefinite. Check the entries. If they are correlations with standard "
+        "deviations on the diagonal, square those, and multiply each correlation by its two."
+    )
 
 
 def _with_axes(found: Eigensystem, constant: Array) -> Eigensystem:

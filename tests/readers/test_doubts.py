@@ -101,7 +101,7 @@ REFUSED = {
     ),
     "cut short": ("4\n" + lines(MATRIX.ravel()[:-2]), "14 entries and not 16"),
     "matrices in one column": (lines(np.abs(SMALL[:2]).ravel()), "two matrices"),
-    "each under its mean": (lines(np.vstack([[DRAWS[0], *m] for m in SMALL])), "10 matrices"),
+    "each under its mean": (lines(np.vstack([[DRAWS[0], *m] for m in SMALL])), "several matrices"),
     "2×2, one to a row": (lines([m[:2, :2].ravel() for m in SMALL]), "10 matrices"),
     "records": (written(np.save, RECORDS), "10 matrices"),
     "rolling": (pd.DataFrame(DRAWS[:20]).add_prefix("x").rolling(6).cov().to_csv(), "matrices"),

@@ -153,7 +153,7 @@ BROKEN = {
     "a variable of gaps": (",a,b,c\na,,,\nb,,1.75,0.2\nc,,0.2,4\n", "row 1, column 1"),
     "a last variable of gaps": (",a,b,c\na,2,1,\nb,1,2,\nc,,,\n", "row 1, column 3"),
     "unlabelled gaps": ("nan,nan,nan\nnan,1.75,0.2\nnan,0.2,4\n", "row 1, column 1"),
-    "cut inside a row": (LABELLED[:-12], "row 3, column 2"),
+    "cut inside a row": (LABELLED[:-12], "line 4"),
     "not symmetric": (BARE.replace("0.2\n", "0.9\n"), "--as samples"),
     "labelled, not symmetric": (LABELLED.replace("0.2\n", "0.9\n"), "row 2, column 3 is 0.9"),
     "indefinite": ("1,2\n2,1\n", "eigenvalue -1"),

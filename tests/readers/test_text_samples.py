@@ -37,7 +37,7 @@ FORMS = {
     "codes": FRAME.assign(code=["1_1", "1_2", "2_1", "2_2", "3_1"]).to_csv(),
     "flags": FRAME.assign(ok=[True, False, True, True, False]).to_csv(),
     "empty column": FRAME.assign(spare=np.nan).to_csv(),
-    "incomplete rows": PLAIN + "NA,1,2\n1,,2\n3,4\n?,1,1\n#N/A,2,2\n",
+    "incomplete rows": PLAIN + "NA,1,2\n1,,2\n3,4,\n?,1,1\n#N/A,2,2\n",
     "incomplete first row": PLAIN.replace("mass\n", "mass\nNA,NA,NA\n"),
     "units": PLAIN.replace("mass\n", "mass\n(cm),(cm),kg\n"),
     "total": FRAME.to_csv() + "Total,8.75,3,15800\n",

@@ -3,11 +3,11 @@
 import re
 from dataclasses import replace
 from fractions import Fraction
+from itertools import zip_longest
 
 import numpy as np
 
 from condot.errors import InputError, excerpt
-from condot.numeric.target.entries import nearest_floats
 from condot.readers.columns import Column
 from condot.readers.request import Request
 from condot.symbolic.exact import exact_number
@@ -42,12 +42,7 @@ def undisplayed(text: str, request: Request) -> str:
         text = "\n".join(_R_POSITION.sub("", text).split())
     if "Columns 1 " in text and len(parts := _COLUMNS.split(text)) > 1:
         blocks = [[line for line in part.split("\n") if line.strip(" \t>")] for part in parts[1:]]
-        if len(set(map(len, blocks))) > 1:
-            raise InputError(
-                f"the blocks of columns in {request.source} are not equally long. Save one whole "
-                "array alone."
-            )
-        text = parts[0] + "\n".join(map(" ".join, zip(*blocks, strict=True)))
+        text = parts[0] + "\n".join(map(" ".join, zip_longest(*blocks, fillvalue="")))
     return text
 
 
@@ -65,13 +60,11 @@ def common_factor(text: str, request: Request) -> tuple[str, str | None]:
 def scaled(column: Column, factor: str) -> Column:
     if column.is_text:
         return column
-    values, cells = column.values.copy(), list(column.labels)
-    finite = np.flatnonzero(np.isfinite(values))
-    exact = [exact_number(cells[i], "an entry") * Fraction(factor) for i in finite]
-    values[finite] = nearest_floats(exact)
-    for i, value in zip(finite, exact, strict=True):
-        cells[i] = str(value)
-    return replace(column, values=values, cells=cells)
+    cells = [
+        str(exact_number(cell, "an entry") * Fraction(factor)) if np.isfinite(value) else cell
+        for cell, value in zip(column.labels, column.values, strict=True)
+    ]
+    return replace(column, values=column.values * float(factor), cells=cells)
 
 
 def _without_warm_up(text: str, request: Request) -> str:

@@ -37,6 +37,7 @@ def parsed(text: Text, request: Request) -> Any:
         if not column.is_text and not column.fault:
             return Table([column])
     bare = _REMARK.sub("", content) if "[" in content or "{" in content else ""
+    is_balanced = bare.count("[") == bare.count("]")
     if not factor and _JSON_START.match(bare):
         try:
             return _documents(bare)
@@ -45,18 +46,18 @@ def parsed(text: Text, request: Request) -> Any:
                 f"{request.source} is nested too deeply. Give a plain array or an object of arrays."
             ) from None
         except json.JSONDecodeError as error:
-            if text.is_json or bare.lstrip().startswith("{") or not _is_balanced(bare):
+            if text.is_json or bare.lstrip().startswith("{") or not is_balanced:
                 raise InputError(
                     f"{request.source} is not valid JSON at line {error.lineno}, column "
                     f"{error.colno}: {error.msg}. Correct it, or save it again."
                 ) from None
     is_printed = _PRINTED_START.match(bare) and _PRINTED_END.fullmatch(bare.rpartition("]")[2])
-    if is_printed and _is_balanced(bare):
+    if is_printed and is_balanced:
         content = _printed_rows(bare, request)
     sheet = split(content, request)
     comments = [Row(0, list(text.names)), *sheet.comments] if text.names else sheet.comments
     table = laid_out(replace(sheet, comments=comments), request)
-    return Table([scaled(column, factor) for column in table.columns]) if factor else table
+    return replace(table, columns=[scaled(c, factor) for c in table.columns]) if factor else table
 
 
 def _is_one_column(content: str) -> bool:
@@ -73,10 +74,6 @@ def _documents(content: str) -> Any:
         document, position = _DECODER.raw_decode(content, position)
         documents.append(document)
     return documents[0] if len(documents) == 1 else documents
-
-
-def _is_balanced(content: str) -> bool:
-    return content.count("[") == content.count("]")
 
 
 def _printed_rows(content: str, request: Request) -> str:

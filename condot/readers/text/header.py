@@ -1,72 +1,133 @@
-"""Where a table's data begins, and which of the rows above it names the columns."""
+"""Tell a table's data from its header, its titles and its footer."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, takewhile, zip_longest
+from typing import NamedTuple
 
+from condot.errors import InputError
+from condot.readers.bookkeeping import own_names
 from condot.readers.columns import text_column
-from condot.readers.names import are_statistics
-from condot.readers.text.numerals import SHEET_ERROR, is_missing, is_number
-from condot.readers.text.rows import Row
+from condot.readers.names import KIND_OF_LIST, are_statistics, is_statistic, role
+from condot.readers.numerals import SHEET_ERROR, is_number, is_word
+from condot.readers.request import Request, joined
+from condot.readers.text.displays import scaling_in
+from condot.readers.text.rows import SPACES, Row, Sheet
 
+FEW_ROWS = 30  # a table of statistics has no more
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|(?P<mean>mean|average)):?", re.IGNORECASE)
 _PROBE_ROWS, _PROBE_COLUMNS = 40, 40
 _NAN = re.compile(rf"n/?a|nan|null|{SHEET_ERROR}", re.IGNORECASE)
 _DECIMAL = re.compile(r"(^|[ <>~])-?\d+\.\d")
 _UNIT = re.compile(r"|[\[(].*[\])]|[-%]|°?[CFK]|[mckµn]?(m|g|s|l|L|V|Hz|Pa)(/[sh]|[²³23])?|USD|EUR")
 
 
-@dataclass(frozen=True)
-class Profile:
+class _Profile(NamedTuple):
     """Which columns hold numbers, judged from the later rows."""
 
     numeric: list[int]
     width: int
 
     @classmethod
-    def of(cls, rows: Sequence[Row]) -> "Profile":
+    def of(cls, rows: Sequence[Row]) -> "_Profile":
         filled = [row for row in rows[-2 * _PROBE_ROWS :] if any(map(is_number, row.cells))]
-        probe = [row.cells for row in (filled or rows)[len(filled) // 2 :]]
-        columns = zip_longest(*(cells[:_PROBE_COLUMNS] for cells in probe), fillvalue="")
-        numeric = []
-        for j, cells in enumerate(columns):
-            present = [cell for cell in cells if not is_missing(cell)]
-            # An upper triangle has nothing at the lower left.
-            if 2 * sum(map(is_number, present)) >= len(present):
-                numeric.append(j)
-        widths = sorted(map(filled_width, probe))
-        return cls(numeric, widths[len(widths) // 2])
+        probe = (filled or rows)[len(filled) // 2 :]
+        columns = enumerate(zip_longest(*(row.cells for row in probe), fillvalue=""))
+        # An empty column counts, as an upper triangle has nothing at the lower left.
+        numeric = (j for j, c in columns if sum(map(is_number, c)) >= sum(map(is_word, c)))
+        widths = sorted(row.width for row in probe)
+        return cls(list(islice(numeric, _PROBE_COLUMNS)), widths[len(widths) // 2])
 
-    def count(self, row: Row) -> tuple[int, int]:
+    def tally(self, row: Row) -> tuple[int, int]:
         """The numbers and the words that the row has in the columns of numbers."""
         cells = [row.cells[j] for j in self.numeric if j < len(row.cells)]
-        numbers = sum(map(is_number, cells))
-        if not any(map(is_number, cells)) and len(row.cells) > _PROBE_COLUMNS:
-            numbers = sum(map(is_number, row.cells[_PROBE_COLUMNS:]))
-        return numbers, sum(not is_missing(cell) and not is_number(cell) for cell in cells)
+        return sum(map(is_number, cells)), sum(map(is_word, cells))
 
 
-def filled_width(cells: Sequence[str]) -> int:
-    width = len(cells)
-    while width and not cells[width - 1]:
-        width -= 1
-    return width
+def parts(sheet: Sheet, request: Request) -> tuple[list[Row], Row, list[Row]]:
+    """The titles, the header, which may be empty, and the rows of data."""
+    profile = _Profile.of(sheet.rows)
+    start = min(_data_start(sheet.rows, profile), len(sheet.rows) - 1)
+    above, body = sheet.rows[:start], sheet.rows[start:]
+    header = _header_among(above, profile)
+    is_title = header is None or not all(header.cells[1 : profile.width])
+    if is_title and _is_numeric_header(body[0], body[1:]):
+        header, body = body[0], body[1:]
+    elif header is None:
+        # np.savetxt writes its header as the last comment, and some samplers as the first.
+        likely = [row for row in sheet.comments if own_names(row.cells)] + sheet.comments[-1:]
+        fitting = [row for row in likely if len(row.cells) == len(body[-1].cells)]
+        header = next((row for row in fitting if not any(map(is_number, row.cells))), Row(0, []))
+    if (names := header.cells) and names[0] and any(map(is_number, names)):
+        request.note(f"line {header.line} was read as the names of the columns.")
+    elif not names and body[0].cells == ["0"] and "." in body[-1].cells[0]:
+        request.note(f"the 0 on line {body[0].line} is data; if it is a header, rename it.")
+    if any(map(is_word, names)):  # files that were joined repeat their header
+        body = [row for row in body if row.cells != names] or body
+    end = _data_end(body, names, profile)
+    titles, footer = [row for row in above if row is not header], body[end:]
+    # A unit in the name of a column is no line that is dropped.
+    is_named = sheet.separator != SPACES and len(names) > 1 and all(map(is_word, names[1:]))
+    _leave_out(titles if is_named else above, footer, header, request)
+    return titles + sheet.comments[-1:] * (not names), header, body[:end]
 
 
-def data_start(rows: Sequence[Row], profile: Profile) -> int:
+def _leave_out(above: list[Row], footer: list[Row], header: Row, request: Request) -> None:
+    for row in above + footer:
+        if scaling := scaling_in(" ".join(row.cells)):
+            raise InputError(
+                f"line {row.line} of {request.source}, {scaling}. Apply the factor if it is "
+                "meant, and remove the line."
+            )
+    titles = [row for row in above if row is not header and any(map(is_number, row.cells))]
+    has_section = any(role(row.cells[0]) in KIND_OF_LIST for row in above if row is not header)
+    for row in titles:
+        numbers = list(filter(is_number, row.cells))
+        is_count = len(numbers) < 3 and all(map(str.isdigit, numbers))  # of rows and columns
+        if not is_count and (has_section or len(numbers) > sum(map(is_word, row.cells))):
+            raise row.misfit("holds numbers that are not part of the table under it", request)
+    if lines := sorted({row.line for row in titles + footer}):
+        where = f"line{'s' * (len(lines) > 1)} {joined(list(map(str, lines)))}"
+        request.note(f"left out {where}, as a title, a total or a footnote.")
+
+
+def _data_end(body: Sequence[Row], names: Sequence[str], profile: _Profile) -> int:
+    """Before the footnotes, and before a total with the statistics that follow it."""
+    end = len(body)
+    while end > 1 and _is_footnote(body[end - 1], body[end - 2], names, profile):
+        end -= 1
+    labels = [next(filter(None, row.cells)) for row in body[:end][-FEW_ROWS:]]
+    last = list(takewhile(lambda x: is_statistic(x) or _TOTAL.fullmatch(x), reversed(labels)))
+    for i, label in enumerate(reversed(last), end - len(last)) if len(last) < end else ():
+        if (total := _TOTAL.fullmatch(label)) and label not in names:
+            # Under a labelled matrix a mean is the target's; a category may be called "average".
+            under_matrix = total["mean"] and body[0].cells[0] and body[0].cells[0] in names
+            if not under_matrix and not any(label in row.cells for row in body[:i]):
+                return i
+    return end
+
+
+def _is_footnote(row: Row, before: Row, names: Sequence[str], profile: _Profile) -> bool:
+    (numbers, words), label = profile.tally(row), next(filter(None, row.cells))
+    if label in names or row.width == before.width == profile.width:
+        return False
+    return words > numbers or (not numbers and row.width == 1 and is_word(label))
+
+
+def _data_start(rows: Sequence[Row], profile: _Profile) -> int:
     start = next((i for i in range(len(rows)) if _is_data(rows, i, profile)), len(rows))
     # Lines such as "count,344" are narrower than the header that follows them.
     widest = 0
     for i in range(start, min(start + _PROBE_ROWS, len(rows) - 1)):
-        numbers, words = profile.count(rows[i])
-        if words > 1 and not numbers and filled_width(rows[i].cells) > widest:
-            return i + 1 + data_start(rows[i + 1 :], profile)
-        widest = max(widest, filled_width(rows[i].cells))
+        numbers, words = profile.tally(rows[i])
+        if words > 1 and not numbers and rows[i].width > widest:
+            return i + 1 + _data_start(rows[i + 1 :], profile)
+        widest = max(widest, rows[i].width)
     return start
 
 
-def _is_data(rows: Sequence[Row], i: int, profile: Profile) -> bool:
-    numbers, words = profile.count(rows[i])
+def _is_data(rows: Sequence[Row], i: int, profile: _Profile) -> bool:
+    numbers, words = profile.tally(rows[i])
     if not numbers and not words:
         is_label = i > 0 and rows[i].cells[0] and rows[i].cells[0] in rows[i - 1].cells[1:]
         return bool(is_label) or any(map(_NAN.fullmatch, rows[i].cells))
@@ -81,7 +142,7 @@ def _is_data(rows: Sequence[Row], i: int, profile: Profile) -> bool:
     return is_full and all(rows[i - 1].cells[1:])
 
 
-def header_among(above: Sequence[Row], profile: Profile) -> Row | None:
+def _header_among(above: Sequence[Row], profile: _Profile) -> Row | None:
     """The last of the fullest rows, if it is no row of units, and is wide enough."""
 
     def rank(row: Row) -> tuple[bool, int, int]:
@@ -93,13 +154,13 @@ def header_among(above: Sequence[Row], profile: Profile) -> Row | None:
     return max((row for row in rows if len(row.cells) >= profile.width - 1), key=rank, default=None)
 
 
-def is_numeric_header(first: Row, rest: Sequence[Row]) -> bool:
+def _is_numeric_header(first: Row, rest: Sequence[Row]) -> bool:
     """Whether a row of numbers names the columns, as 0, 1, 2 or years do."""
     if not rest:
         return False
-    cells = first.cells[: filled_width(first.cells)]
+    cells = first.cells[: first.width]
     labels = [row.cells[0] for row in rest]
-    is_short = len(cells) == filled_width(rest[-1].cells) - 1 and len(cells) == len(first.cells)
+    is_short = len(cells) == rest[-1].width - 1 and len(cells) == len(first.cells)
     has_corner = not is_number(cells[0]) and not _NAN.fullmatch(cells[0])
     names = cells[has_corner:]
     if not names or not any(map(is_number, names)):
@@ -108,25 +169,20 @@ def is_numeric_header(first: Row, rest: Sequence[Row]) -> bool:
         # A symmetric matrix whose first entry is damaged has this mark too.
         shared = names[: len(labels)]
         return all(map(str.isdigit, shared)) or _are_rising(shared)
-    if not cells[0] and all(names) and _are_labels(labels):
+    if not cells[0] and all(names) and are_labels(labels):
         return True
     numbers = list(filter(is_number, names))
-    if len(numbers) < 2 or not _counts(numbers):
+    start = int(numbers[0]) if re.fullmatch(r"[0-9]{1,4}", numbers[0]) else 0
+    if len(numbers) < 2 or numbers != [str(start + i) for i in range(len(numbers))]:
         return False
-    start = int(numbers[0])
     later = [cell for row in rest[:_PROBE_ROWS] for cell in row.cells[has_corner:][:_PROBE_COLUMNS]]
     if start >= 1900:
         return has_corner and not any(re.fullmatch(r"(19|20)\d\d", cell) for cell in later)
     if start == 0 and (len(numbers) > 3 or any("." in cell or "," in cell for cell in later)):
         return True
-    square = [row.cells[has_corner:] for row in rest[:_PROBE_ROWS]]
-    return start < 2 and len(rest) == len(names) and _is_mirrored(square)
-
-
-def _counts(cells: Sequence[str]) -> bool:
-    if not re.fullmatch(r"[0-9]{1,4}", cells[0]):
-        return False
-    return all(cell == str(int(cells[0]) + i) for i, cell in enumerate(cells))
+    side = min(len(rest), _PROBE_ROWS)
+    square = [tuple(row.cells[has_corner:][:side]) for row in rest[:side]]
+    return start < 2 and len(rest) == len(names) and square == list(zip_longest(*square))
 
 
 def _are_rising(cells: Sequence[str]) -> bool:
@@ -134,11 +190,7 @@ def _are_rising(cells: Sequence[str]) -> bool:
     return len(values) > 2 and bool((values[1:] > values[:-1]).all())
 
 
-def _are_labels(cells: Sequence[str]) -> bool:
+def are_labels(cells: Sequence[str]) -> bool:
+    """Words, or whole numbers that all differ."""
     whole = all(cell.isdigit() for cell in cells) and len(set(cells)) == len(cells)
     return whole or (all(cells) and not any(map(is_number, cells[:_PROBE_ROWS])))
-
-
-def _is_mirrored(rows: Sequence[list[str]]) -> bool:
-    square = [tuple(cells[: len(rows)]) for cells in rows]
-    return square == list(zip_longest(*square))

@@ -9,11 +9,10 @@ from typing import NamedTuple
 from condot.errors import InputError
 from condot.limits import MAX_CELLS
 from condot.numeric.target.entries import reported
-from condot.progress import report
-from condot.readers.names import SPREADS, column_role
+from condot.readers.names import SPREADS, role
+from condot.readers.numerals import SHEET_ERROR, is_number
 from condot.readers.request import LISTS, Request
 from condot.readers.text.displays import scaling_in
-from condot.readers.text.numerals import SHEET_ERROR, is_number
 
 SPACES = " "
 _SEPARATORS = "\t;|,"  # a comma comes last, since it may be a decimal mark
@@ -24,12 +23,25 @@ _END_COMMENT = re.compile(rf"(?<=[\d.])( +(?!{SHEET_ERROR})#|\t+# )[^\"]*$")
 _SPACED_CELL = re.compile(r'"([^"]*)"(?![^ \t])|([^ \t]+)')
 _COMMA_NUMBER = re.compile(r"[+-]?(\d+)(?:,(\d+))?([eE][+-]?\d+)?")
 _PROBE_LINES, _PROBE_LENGTH = 25, 2000
-_BETWEEN_REPORTS = 2**12
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
+
+    @property
+    def width(self) -> int:
+        """Without the empty cells at the end."""
+        width = len(self.cells)
+        while width and not self.cells[width - 1]:
+            width -= 1
+        return width
+
+    def misfit(self, fault: str, request: Request) -> InputError:
+        return InputError(
+            f"line {self.line} of {request.source} {fault}. Save one table alone, with NA for a "
+            "missing value, and with quotes around text that holds a separator."
+        )
 
 
 @dataclass(frozen=True)
@@ -59,17 +71,13 @@ def split(text: str, request: Request) -> Sheet:
         if not lines and re.fullmatch(r'"?sep=[^\w"]"?', line, re.IGNORECASE):
             declared = line.strip('"')[-1]
         elif mark := comment.match(bare):
-            if not lines:
+            if not lines and re.search(r"\w", bare):  # not a rule under the header
                 comments[number] = bare[mark.end() :].strip(" ")
             if not scaling and (scaling := scaling_in(bare[mark.end() :])):
                 request.note(f"the comment {scaling}, but was not applied.")
         else:
             lines[number] = _END_COMMENT.sub("", line) if "#" in line else line
-    if lines and lines[last := max(lines)].strip() == "&":  # the end of a plotted set
-        del lines[last]
     texts = list(lines.values())
-    if "&" in texts:
-        raise InputError(f"{request.source} holds several sets, parted by &. Save one alone.")
     separator = declared or _separator(texts)
     if separator == "," and not declared and _is_comma_list(texts, request):
         separator = ";"
@@ -79,8 +87,6 @@ def split(text: str, request: Request) -> Sheet:
     for row in _rows(lines, separator, request):
         if (count := count + len(row.cells)) > MAX_CELLS:
             raise too_many_cells(request)
-        if not len(rows) % _BETWEEN_REPORTS:
-            report("reading rows", len(rows), len(lines))
         if any(row.cells):
             rows.append(row)
     ends = sorted({min(comments), max(comments)}) if comments else []
@@ -89,12 +95,12 @@ def split(text: str, request: Request) -> Sheet:
 
 
 def _rows(lines: dict[int, str], separator: str, request: Request) -> Iterator[Row]:
+    numbers, start = list(lines), 0
     if separator == SPACES:
-        yield from (Row(number, _spaced_cells(line)) for number, line in lines.items())
+        yield from (Row(n, _spaced_cells(lines[n])) for n in reported(numbers, "reading rows"))
         return
     # A quote that is never closed swallows the empty line that is added here.
-    numbers, start = list(lines), 0
-    texts = (f"{line}\n" for line in [*lines.values(), ""])
+    texts = (f"{line}\n" for line in reported([*lines.values(), ""], "reading rows"))
     reader = csv.reader(texts, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
@@ -105,10 +111,7 @@ def _rows(lines: dict[int, str], separator: str, request: Request) -> Iterator[R
             yield Row(numbers[start], [cell.strip() for cell in cells])
             start = reader.line_num
     except csv.Error as error:
-        raise InputError(
-            f"line {numbers[start]} of {request.source} cannot be split into cells: {error}. "
-            "Check its quotes and separators."
-        ) from None
+        raise Row(numbers[start], []).misfit(f"cannot be split: {error}", request) from None
 
 
 def _spaced_cells(line: str) -> list[str]:
@@ -118,13 +121,8 @@ def _spaced_cells(line: str) -> list[str]:
 
 
 def _probe_cells(line: str, separator: str) -> list[str]:
-    if separator == SPACES:
-        return _spaced_cells(line)
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return []
-    return [cell.strip() for cell in cells]
+    cells = _spaced_cells(line) if separator == SPACES else line.split(separator)
+    return [cell.strip(' \t"') for cell in cells]
 
 
 def _separator(lines: list[str]) -> str:
@@ -135,15 +133,11 @@ def _separator(lines: list[str]) -> str:
     best, spaced = max(scores, key=scores.__getitem__), _digits(probe, SPACES)
     if not scores[best]:
         return SPACES if spaced and not _is_one_column(probe) else ","
-    if spaced <= scores[best]:
-        return best
     # Spaces also cut labels such as "run 12", so they need more than a few digits in their favour.
-    if best == ",":
-        pieces = [cell for line in probe for cell in line.split() if re.search(r"\d,|,\d", cell)]
-        if pieces and all(map(is_number, pieces)):
-            return SPACES
-    is_rare = best == "\t" or best not in probe[-1]
-    return SPACES if is_rare and 2 * scores[best] < spaced else best
+    pieces = [cell for line in probe for cell in line.split() if re.search(r"\d,|,\d", cell)]
+    are_decimals = best == "," and pieces and all(map(is_number, pieces))
+    is_rare = (best == "\t" or best not in probe[-1]) and 2 * scores[best] < spaced
+    return SPACES if spaced > scores[best] and (are_decimals or is_rare) else best
 
 
 def _digits(lines: list[str], separator: str) -> int:
@@ -168,7 +162,7 @@ def _is_comma_list(lines: list[str], request: Request) -> bool:
         return False
     parts = [line.strip().lstrip("+-").partition(",") for line in body]
     return (
-        column_role(header) in SPREADS
+        role(header) in SPREADS
         or any(not comma or re.match(r"0\d", decimals) for _, comma, decimals in parts)
         or all(whole == "0" for whole, _, _ in parts)
         # With 0, 1, 2 before the commas, they are an index.
