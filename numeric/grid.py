@@ -173,6 +173,11 @@ def is_formula(grid: object) -> bool:
     return "," not in grid and grid.strip() != "uniform" and not grid.strip().startswith("shift:")
 
 
+def is_listed(grid: object) -> bool:
+    """Whether a `grid=` argument brings its own number of steps."""
+    return "," in grid if isinstance(grid, str) else not isinstance(grid, sp.Expr)
+
+
 def as_grid(grid: GridLike, steps: int | None, span: Sequence[Exact] = (0, 1)) -> Grid:
     """A grid from "uniform", "shift:3", "0,0.1,0.5,1" or a sequence of times.
 

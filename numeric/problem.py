@@ -110,7 +110,7 @@ class Setting:
         if steps > MAX_SETTING_STEPS:
             raise InputError(
                 f"{steps:,} steps are past the limit of {MAX_SETTING_STEPS:,}. Take fewer, or use "
-                "a tableau with no span, start, model error or formula for a grid."
+                "balls and a tableau, with no span, start, model error or formula for a grid."
             )
         try:
             runs = [(step, sum(1 for _ in run)) for step, run in groupby(self.method.steps(steps))]
@@ -121,7 +121,7 @@ class Setting:
                     f"past the limit of {MAX_TRACED_STEPS:,}. Take fewer."
                 ) from None
             runs = [(step, 1) for step in self.method.steps_at(self._exact_times())]
-        found = {x for step in dict(runs) for part in step.expressions() for x in part.free_symbols}
+        found = {x for step in dict(runs) for x in sp.Tuple(*step.expressions()).free_symbols}
         if own := sorted(str(x) for x in found - {START, SIZE} if not isinstance(x, KeptScalar)):
             raise InputError(
                 f"{name} has the parameter {own[0]}, which only `derive` takes. Put a number in "

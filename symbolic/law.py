@@ -44,19 +44,6 @@ def first_state(start: sp.Expr | str | None, as_variance: bool) -> Formula:
 
 
 @cache
-def condot_velocity() -> Formula:
-    """(t, w, D1, D2) ↦ the coefficients of ε and μ in CondOT's velocity at x = D1 ε + D2 μ."""
-    slope = sp.Symbol("A", real=True)
-    schedule = path.t, path.corrected_noise(sp.S.Zero)
-    velocity = path.along(path.velocity(slope), *schedule).subs(path.x, _output)
-    return Formula(
-        (path.t, w, scale, mean_scale),
-        (velocity.diff(_noise), velocity.diff(mu)),
-        ((slope, path.along(path.field(), *schedule)),),
-    )
-
-
-@cache
 def output_deviation() -> Formula:
     """D1 ↦ the output's standard deviation."""
     return Formula((scale,), (sp.sqrt(_output.diff(_noise) ** 2),))

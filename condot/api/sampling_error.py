@@ -13,9 +13,9 @@ from condot.errors import InputError
 from condot.limits import MAX_DIGITS, MIN_DIGITS, whole_number
 from condot.models.sampler_file import load_sampler
 from condot.models.sampling import as_sampler
-from condot.numeric.arithmetic import ArithmeticName, as_arithmetic
+from condot.numeric.arithmetic import ErrorArithmetic, as_error_arithmetic
 from condot.numeric.error import SamplingError, setting_error
-from condot.numeric.grid import GridLike, is_formula
+from condot.numeric.grid import GridLike, is_listed
 from condot.numeric.problem import WHOLE_SPAN, Setting, as_any_grid
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.law import sampler_error
@@ -29,6 +29,7 @@ from condot.numeric.schedule.typed.formulas import (
     as_span,
     as_start,
 )
+from condot.numeric.target import Target
 from condot.saved_file import OtherKindError
 from condot.schedule_file import load_calibration
 from condot.symbolic.tableau import MethodLike, as_method
@@ -43,7 +44,7 @@ _Saved = TypeVar("_Saved")
 
 
 def sampling_error(
-    target: TargetLike,
+    target: TargetLike | None = None,
     beta: str | sp.Expr | Schedule | Calibration | Sampler | None = None,
     steps: int | None = None,
     *,
@@ -53,7 +54,7 @@ def sampling_error(
     grid: GridLike | sp.Expr | None = None,
     digits: int | None = None,
     sampler: SamplerLike | None = None,
-    arithmetic: ArithmeticName = "balls",
+    arithmetic: ErrorArithmetic = "balls",
     span: SpanLike | None = None,
     start: FormulaLike | None = None,
     model_error: FormulaLike | None = None,
@@ -61,7 +62,8 @@ def sampling_error(
     """The exact error of a sampler on a Gaussian; by default, of CondOT with midpoint steps.
 
     Args:
-        target: A `Target`, or anything that `load_target` reads.
+        target: A `Target`, or anything that `load_target` reads. By default, the one that the
+            calibration was made for.
         beta: The noise schedule, as a formula in t such as "cos(pi*t/2)"; by default "1-t".
         steps: The number of steps.
         alpha: The signal schedule; by default "t".
@@ -72,7 +74,8 @@ def sampling_error(
             onto 0 … 1, or the times, from 0 to 1 or over the span.
         digits: Significant digits of each figure; by default 30.
         sampler: In place of schedule, steps, method and grid: a `Sampler`, or a saved one.
-        arithmetic: "balls", or "mpmath", which gives the same figures by another road, slowly.
+        arithmetic: "balls"; "mpmath", which gives the same figures by another road, slowly; or
+            "float64", which is quick on long spectra and gives fewer digits.
         span: The first and the last time, such as (0, "0.999"). With it, α and β need not reach 0
             and 1. The error is still measured against the target.
         start: The first state's standard deviation, or "exact" for the path's own law, with its
@@ -95,10 +98,12 @@ def sampling_error(
         >>> print(condot.sampling_error("paper:A", sampler=ab3, digits=6).w2_squared)
         4.56522e-5
     """
-    arithmetic = as_arithmetic(arithmetic)
+    arithmetic = as_error_arithmetic(arithmetic)
     if isinstance(beta, Sampler) and sampler is None:
         beta, sampler = None, beta
     if sampler is not None:
+        if isinstance(sampler, Calibration) and target is None:
+            target = sampler.target
         if any(
             given is not None for given in (beta, steps, alpha, schedule, method, grid, span, start)
         ):
@@ -107,7 +112,8 @@ def sampling_error(
                 "steps, method, grid, schedule, span and start."
             )
         table = open_sampler(sampler)
-        found = sampler_error(as_target(target), table, _digits(digits), arithmetic)
+        error = as_model_error(model_error)
+        found = sampler_error(_target(target), table, _digits(digits), arithmetic, error)
         if found.target.variances[0] == 0 and 1 in table.times:
             advice.warn([advice.end_limit_warning("this sampler")])
         return found
@@ -116,19 +122,20 @@ def sampling_error(
     if schedule is not None and (beta is not None or alpha is not None):
         raise InputError("give either --schedule or --beta and --alpha, not both.")
     if isinstance(schedule, str | os.PathLike):
-        schedule = _opened(load_calibration, schedule, "--sampler")
+        schedule = open_calibration(schedule)
     calibration = schedule if isinstance(schedule, Calibration) else None
     if isinstance(schedule, Calibration):
         if grid is None:
             grid = schedule.grid if schedule.grid.listed else schedule.grid.to_json()
-        if steps is None and (is_formula(grid) or (isinstance(grid, str) and "," not in grid)):
+        if steps is None and not is_listed(grid):
             steps = schedule.steps
+        target = schedule.target if target is None else target
         method = schedule.method if method is None else method
         digits = schedule.digits if digits is None else digits
         schedule = schedule.schedule
     digits = _digits(digits)
     ends = as_span(span)
-    chosen, gaussian = _as_schedule(schedule, beta, alpha, ends), as_target(target)
+    chosen, gaussian = _as_schedule(schedule, beta, alpha, ends), _target(target)
     times = as_any_grid("uniform" if grid is None else grid, steps, ends or WHOLE_SPAN)
     setting = Setting(
         as_method("midpoint" if method is None else method, digits),
@@ -161,6 +168,11 @@ def open_sampler(sampler: SamplerLike) -> Sampler:
     return as_sampler(sampler)
 
 
+def open_calibration(path: str | os.PathLike[str]) -> Calibration:
+    """A saved calibration."""
+    return _opened(load_calibration, path, "--sampler")
+
+
 def _opened(
     load: Callable[[str | os.PathLike[str]], _Saved], path: str | os.PathLike[str], other_flag: str
 ) -> _Saved:
@@ -168,6 +180,12 @@ def _opened(
         return load(path)
     except OtherKindError as refusal:
         raise InputError(f"{refusal} To measure its error, give it as {other_flag}.") from None
+
+
+def _target(target: TargetLike | None) -> Target:
+    if target is None:
+        raise InputError("the target is missing. Give one, or a calibration as --schedule.")
+    return as_target(target)
 
 
 def _digits(digits: int | None) -> int:

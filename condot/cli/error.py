@@ -1,13 +1,15 @@
 """`condot error`."""
 
+import sys
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Option
 
 from condot.cli import options
-from condot.cli.output import counted, print_json, print_table, sampler_text, showing_progress
+from condot.cli.output import counted, print_json, print_table, showing_progress
 from condot.cli.target import TargetOptions, with_target_options
 
 if TYPE_CHECKING:
@@ -27,10 +29,13 @@ def error(
     given: TargetOptions,
     mean: Mean = None,
     steps: options.Steps = None,
-    method: options.Method = None,
-    grid: options.GridText = None,
+    method: options.AnyMethod = None,
+    grid: options.AnyGrid = None,
     beta: options.Beta = None,
     alpha: options.Alpha = None,
+    span: options.Span = None,
+    start: options.Start = None,
+    model_error: options.ModelError = None,
     schedule: options.ScheduleFile = None,
     sampler: Annotated[
         Path | None, Option(metavar="FILE", help="A saved sampler, in place of a schedule.")
@@ -39,29 +44,41 @@ def error(
         int | None, Option(metavar="N", help="Decimal digits: 30, or those of --schedule.")
     ] = None,
     arithmetic: Annotated[
-        str, Option(metavar="NAME", help="balls, or mpmath: the same figures, more slowly.")
+        str,
+        Option(
+            metavar="NAME",
+            help="balls; mpmath: the same figures, more slowly; or float64: fewer digits, quickly.",
+        ),
     ] = "balls",
     as_json: options.Json = False,
 ) -> None:
-    """Compute the exact error of a schedule or a sampler."""
-    from condot.api.sampling_error import open_sampler, sampling_error
-    from condot.numeric.arithmetic import as_arithmetic
+    """Compute the exact error of a method, a schedule or a sampler."""
+    from condot.api.sampling_error import open_calibration, open_sampler, sampling_error
+    from condot.numeric.arithmetic import as_error_arithmetic
 
-    road = as_arithmetic(arithmetic)
+    road = as_error_arithmetic(arithmetic)
     table = None if sampler is None else open_sampler(sampler)
-    target = given.read()
+    saved = None if schedule is None else open_calibration(schedule)
+    target = given.read() if saved is None else given.read_if_given()
+    if target is None:
+        assert saved is not None
+        target = saved.target
+        print(f"target: that of the schedule, {target.describe()}", file=sys.stderr)
     with showing_progress():
         found = sampling_error(
             target if mean is None else target.with_mean(mean),
             beta,
             steps,
             alpha=alpha,
-            schedule=schedule,
+            schedule=saved,
             method=method,
             grid=grid,
             digits=digits,
             sampler=table,
             arithmetic=road,
+            span=span,
+            start=start,
+            model_error=model_error,
         )
         # A calibrated schedule changes with S, so the asymptotics do not describe it.
         predicted = found.predicted_w2_squared if schedule is None else None
@@ -80,20 +97,39 @@ def error(
 
 def _described(found: "SamplingError", table: "Sampler | None") -> tuple[str, dict[str, object]]:
     """What was measured, in words and as JSON keys."""
-    if table is not None:
-        return f"{table.name}, {counted(table.evaluations, 'field evaluation')}", {
-            "sampler": table.name,
-            **dict.fromkeys(("steps", "method", "grid")),
-            "field_evaluations": table.evaluations,
-        }
-    problem = found.problem
-    assert problem is not None
-    return sampler_text(problem), {
-        "steps": problem.grid.steps,
-        "method": problem.method.to_json(),
-        "grid": problem.grid.to_json(),
-        "field_evaluations": problem.field_evaluations,
-    }
+    from condot.numeric.problem import WHOLE_SPAN
+
+    setting, keys = found.setting, dict[str, object].fromkeys(("steps", "method", "grid"))
+    extras: dict[str, object] = {}  # only those that were given
+    if setting is None:
+        assert table is not None
+        words, keys = [table.name], {"sampler": table.name, **keys}
+    else:
+        steps, grid = setting.grid.steps, setting.grid.to_json()
+        words = [
+            counted(steps, f"{setting.method.name} step"),
+            f"{grid if isinstance(grid, str) else 'listed'} grid",
+        ]
+        keys = {"steps": steps, "method": setting.method.to_json(), "grid": grid}
+        if setting.span != WHOLE_SPAN:
+            extras["span"] = ends = list(map(_formula_text, setting.span))
+            words.append(f"from t={ends[0]} to {ends[1]}")
+        if setting.start is not None:
+            extras["start"] = _formula_text(setting.start)
+            words.append(f"start {extras['start']}")
+    words.append(counted(found.field_evaluations or 0, "field evaluation"))
+    if found.model_error != 0:
+        extras["model_error"] = _formula_text(found.model_error)
+        words.append(f"model error {extras['model_error']}")
+    return ", ".join(words), keys | {"field_evaluations": found.field_evaluations} | extras
+
+
+def _formula_text(formula: object) -> str:
+    from condot.symbolic.exact import exact_text
+
+    if getattr(formula, "is_Rational", False):
+        return exact_text(Fraction(str(formula)))
+    return str(formula).replace("**", "^")
 
 
 def _figures(found: "SamplingError", predicted: "Real | None") -> dict[str, object]:

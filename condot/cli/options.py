@@ -16,6 +16,47 @@ Method = Annotated[
         "of fractions, decimals or square roots.",
     ),
 ]
+AnyMethod = Annotated[
+    str | None,
+    Option(
+        "--method",
+        metavar="NAME|FILE",
+        help="euler, midpoint (the default), heun2, ralston, heun3, rk4, rk38, ab2, ab3, ab4, "
+        "ddim, ddpm, dpmpp-2m, euler-maruyama, or a JSON tableau.",
+    ),
+]
+AnyGrid = Annotated[
+    str | None,
+    Option(
+        "--grid",
+        metavar="GRID",
+        help="uniform (the default), shift:3, a formula such as t^2, or times: 0,0.1,0.5,1.",
+    ),
+]
+Span = Annotated[
+    str | None,
+    Option(
+        "--span",
+        metavar="A,B",
+        help="The first and last time, as in 0,0.999. Then α and β need not reach 0 and 1.",
+    ),
+]
+Start = Annotated[
+    str | None,
+    Option(
+        "--start",
+        metavar="EXPR",
+        help="The first state's deviation, or exact for the path's own law; β there by default.",
+    ),
+]
+ModelError = Annotated[
+    str | None,
+    Option(
+        "--model-error",
+        metavar="EXPR",
+        help="What the model adds to the slope of its CondOT field, in t and the variance w.",
+    ),
+]
 GridText = Annotated[
     str | None,
     Option("--grid", metavar="GRID", help="uniform (the default), shift:3, or times: 0,0.1,0.5,1."),

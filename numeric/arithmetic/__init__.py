@@ -8,7 +8,9 @@ from condot.numeric.arithmetic.arb import Balls, balls
 from condot.numeric.arithmetic.choice import (
     ARITHMETICS,
     ArithmeticName,
+    ErrorArithmetic,
     as_arithmetic,
+    as_error_arithmetic,
     enclosing,
     iterating,
 )
@@ -43,6 +45,7 @@ __all__ = [
     "Ball",
     "BallMatrix",
     "Balls",
+    "ErrorArithmetic",
     "Exact",
     "FloatArray",
     "Mpmath",
@@ -51,6 +54,7 @@ __all__ = [
     "Values",
     "approximate_inverse",
     "as_arithmetic",
+    "as_error_arithmetic",
     "ball_matrix",
     "balls",
     "centres",

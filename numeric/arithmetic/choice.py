@@ -1,23 +1,39 @@
 """The option `--arithmetic`: which library computes the high-precision figures."""
 
 from contextlib import AbstractContextManager, nullcontext
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, TypeVar, get_args
 
 from condot.errors import InputError, excerpt
 from condot.numeric.arithmetic.arb import balls
 from condot.numeric.arithmetic.interface import Arithmetic
 from condot.numeric.arithmetic.multiprecision import Mpmath, MpmathIntervals
 
+_Name = TypeVar("_Name", bound=str)
+
 ArithmeticName: TypeAlias = Literal["balls", "mpmath"]
 ARITHMETICS: tuple[ArithmeticName, ...] = get_args(ArithmeticName)
+ErrorArithmetic: TypeAlias = ArithmeticName | Literal["float64"]  # only the exact error takes it
 
 
 def as_arithmetic(name: object) -> ArithmeticName:
     """A user's choice of arithmetic, or a refusal that names the two."""
-    for known in ARITHMETICS:
+    return _chosen(name, ARITHMETICS)
+
+
+def as_error_arithmetic(name: object) -> ErrorArithmetic:
+    """`as_arithmetic`, which also takes float64."""
+    choices: tuple[ErrorArithmetic, ...] = (*ARITHMETICS, "float64")
+    return _chosen(name, choices)
+
+
+def _chosen(name: object, choices: tuple[_Name, ...]) -> _Name:
+    for known in choices:
         if isinstance(name, str) and name == known:
             return known
-    raise InputError(f"unknown arithmetic {excerpt(name)}. Choose {' or '.join(ARITHMETICS)}.")
+    fault = f"unknown arithmetic {excerpt(name)}"
+    if isinstance(name, str) and name == "float64":
+        fault = "float64 is an arithmetic of the exact error alone"
+    raise InputError(f"{fault}. Choose {' or '.join(choices)}.")
 
 
 def enclosing(name: ArithmeticName, digits: int) -> AbstractContextManager[Arithmetic]:

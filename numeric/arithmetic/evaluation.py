@@ -65,7 +65,7 @@ class Evaluator:
         if part in (sp.pi, sp.E):
             return numbers.constant("pi" if part == sp.pi else "e")
         if part in (sp.oo, -sp.oo, sp.zoo, sp.nan, sp.I):
-            return numbers.ratio(0, 1) * math.nan
+            return numbers.apply("log", numbers.ratio(-1, 1))  # NaN
         if (name := type(part).__name__.lower()) not in _FUNCTIONS.split():
             raise InputError(f"cannot evaluate {excerpt(part)}. Use elementary functions only.")
         return numbers.apply(name, *inner)

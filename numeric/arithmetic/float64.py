@@ -1,4 +1,4 @@
-"""NumPy's double precision, for the searches."""
+"""NumPy's double precision, for the searches and for long spectra."""
 
 import math
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ import numpy as np
 from condot.numeric.arithmetic.interface import Arithmetic, Exact, FloatArray, Values
 
 
-class _Float64:
+class Float64:
     def ratio(self, numerator: int, denominator: int) -> float:
         return numerator / denominator
 
@@ -23,4 +23,4 @@ class _Float64:
         return np.fromiter(values, dtype=float)
 
 
-FLOAT64: Arithmetic = _Float64()
+FLOAT64: Arithmetic = Float64()

@@ -54,6 +54,8 @@ _COMPOSED: dict[str, _Function] = {
     "power": lambda _, x, exponent: x**exponent,
     "size_root": lambda iv, x: iv.sqrt(abs(x)),
 }
+# mpmath would take these of any argument, with as many bits of π or log 2 as it has.
+_REDUCING, _HUGE = ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh"), 2**4096
 
 
 class MpmathIntervals(Mpmath):
@@ -75,13 +77,16 @@ class MpmathIntervals(Mpmath):
 
     def _function(self, name: str) -> _Function:
         iv, composed = self.context, _COMPOSED.get(name)
+        whole_line = iv.mpf(["-inf", "inf"])  # not `iv.nan`, whose multiples are 0
 
         def real_function(x: Number, *rest: Number) -> Any:
+            if name in _REDUCING and not abs(iv.mpf(x)) < _HUGE:
+                return whole_line
             try:
                 value = composed(iv, iv.mpf(x), *rest) if composed else getattr(iv, name)(x)
             except mpmath.libmp.ComplexResult:
                 value = None
-            return value if isinstance(value, iv.mpf) else iv.nan  # which is the whole line
+            return value if isinstance(value, iv.mpf) else whole_line
 
         return real_function
 

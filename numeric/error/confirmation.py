@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import flint
 
+from condot.errors import InputError
 from condot.numeric.arithmetic import (
     Arithmetic,
     ArithmeticName,
@@ -21,6 +22,7 @@ from condot.numeric.real import Real, real
 from condot.numeric.target import Target
 
 _LEAST_DIGITS = 6
+_MOST_EXPONENT = 10**6
 _ATTEMPTS = 5  # each doubles the precision
 
 
@@ -42,6 +44,11 @@ def confirmed_figures(
         with enclosing(arithmetic, working) as numbers:
             found = distances(target, output(numbers, working), numbers)
         with balls(working):
+            if to_ball(found.w2_squared) > flint.arb(10) ** _MOST_EXPONENT:
+                raise InputError(
+                    f"the error is too large to write: W2² is past 1e{_MOST_EXPONENT}. The sampler "
+                    "is unstable here; check its weights, and any model error."
+                )
             known = _significant_digits(found, digits, may_be_zero=attempt > 1)
             is_short = all_digits and attempt < 3 and not _has_all(found, known, digits)
             if known and not is_short:

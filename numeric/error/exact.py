@@ -7,7 +7,15 @@ import sympy as sp
 
 from condot.errors import InputError
 from condot.limits import MAX_STEPPED
-from condot.numeric.arithmetic import Arithmetic, ArithmeticName, Mpmath, as_arithmetic, balls
+from condot.numeric.arithmetic import (
+    Arithmetic,
+    ArithmeticName,
+    ErrorArithmetic,
+    Mpmath,
+    as_arithmetic,
+    balls,
+)
+from condot.numeric.error import doubles
 from condot.numeric.error.confirmation import confirmed_figures, figures
 from condot.numeric.error.distance import distances
 from condot.numeric.error.gamma_products import gamma_pays, gamma_products
@@ -69,34 +77,47 @@ def exact_error(
 
 
 def setting_error(
-    target: Target, setting: Setting, digits: int, arithmetic: ArithmeticName = "balls"
+    target: Target, setting: Setting, digits: int, arithmetic: ErrorArithmetic = "balls"
 ) -> tuple[SamplingError, bool]:
     """The error of any method, and whether a null direction took the field's limit where β = 0."""
-    schedule, steps, has_null = setting.schedule, setting.grid.steps, target.variances[0] == 0
-    if problem := setting.problem(target):
+    schedule, problem, has_null = setting.schedule, setting.problem(target), not target.variances[0]
+    if problem and arithmetic != "float64":
         found = exact_error(problem, schedule, digits, arithmetic=arithmetic, all_digits=True)
-        found = replace(found, setting=setting, field_evaluations=problem.field_evaluations)
-        return found, has_null and 1 in problem.method.nodes
-    if arithmetic == "mpmath":
-        check_mpmath_size(steps, len(target.variances))
-    stepper = Stepper(setting, has_null)
+        evaluations, meets_limit = problem.field_evaluations, has_null and 1 in problem.method.nodes
+    else:
+        if arithmetic == "mpmath":
+            check_mpmath_size(setting.grid.steps, len(target.variances))
+        stepper = Stepper(setting, has_null)
+        found = _stepped_error(target, stepper, digits, arithmetic)
+        evaluations, meets_limit = stepper.evaluations, stepper.meets_limit
+    return replace(
+        found,
+        problem=problem,
+        schedule=schedule,
+        setting=setting,
+        model_error=setting.model_error,
+        field_evaluations=evaluations,
+    ), meets_limit
+
+
+def _stepped_error(
+    target: Target, stepper: Stepper, digits: int, arithmetic: ErrorArithmetic
+) -> SamplingError:
+    setting = stepper.setting
+    if arithmetic == "float64":
+        run = stepper.float_run(doubles.DIGITS + _cancelled_digits(setting.schedule))
+        return doubles.float_figures(target, run, digits, gives_variance=stepper.is_stochastic)
 
     def output(numbers: Arithmetic, working: int) -> Products:
         return stepper.products(numbers.array(target.variances), arithmetic, numbers, working)
 
-    working = working_digits(digits, steps, schedule)
-    figures = confirmed_figures(
+    working = working_digits(digits, setting.grid.steps, setting.schedule)
+    found = confirmed_figures(
         target, output, digits, working, arithmetic=arithmetic, all_digits=True
     )
-    if figures is None:
+    if found is None:
         raise unconfirmed(setting.model_error)
-    return replace(
-        figures,
-        schedule=schedule,
-        setting=setting,
-        model_error=setting.model_error,
-        field_evaluations=stepper.evaluations,
-    ), stepper.meets_limit
+    return found
 
 
 def unconfirmed(model_error: sp.Expr) -> InputError:
@@ -109,8 +130,12 @@ def unconfirmed(model_error: sp.Expr) -> InputError:
 
 def working_digits(digits: int, steps: int, schedule: Schedule | None = None) -> int:
     """The precision to try first. A good sampler's errors are a power of 1/S: digits cancel."""
-    own = schedule.cancelled_digits() if isinstance(schedule, FamilySchedule) else 0
-    return max(digits, 24) + GUARD_DIGITS + 5 * math.ceil(math.log10(steps)) + own
+    spare = GUARD_DIGITS + _cancelled_digits(schedule)
+    return max(digits, 24) + spare + 5 * math.ceil(math.log10(steps))
+
+
+def _cancelled_digits(schedule: Schedule | None) -> int:
+    return schedule.cancelled_digits() if isinstance(schedule, FamilySchedule) else 0
 
 
 def reference_error(problem: Problem, schedule: Schedule, digits: int) -> SamplingError:

@@ -7,20 +7,35 @@ vague, are then done again alone, with more digits and with the limits that IEEE
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
+import flint
 import numpy as np
 import sympy as sp
 
 from condot.errors import InputError, excerpt
-from condot.numeric.arithmetic import Arithmetic, ArithmeticName, Array, enclosing, to_ball
+from condot.numeric.arithmetic import (
+    Arithmetic,
+    ArithmeticName,
+    Array,
+    balls,
+    enclosing,
+    to_ball,
+    to_fraction,
+)
 from condot.numeric.arithmetic.evaluation import Evaluator, Extended, LimitEvaluator
+from condot.numeric.arithmetic.rationals import RATIONALS
 from condot.numeric.problem import Setting
 from condot.numeric.schedule import ExpressionSchedule
+from condot.symbolic.exact import rounded
 from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Step
 from condot.symbolic.methods.memory import KeptScalar
 from condot.symbolic.methods.step_law import NOISE_PRODUCT
+
+FRACTION_DIGITS = 60
 
 _BLOCK = 1024
 _CLEAR_BITS = 60  # a number with fewer is vague
@@ -37,7 +52,11 @@ class Stretch:
 
 
 class Scalars:
-    """Evaluates the stretches of one run, in order, in `numbers`: `name` at `digits`."""
+    """Evaluates the stretches of one run, in order, in `numbers`: `name` at `digits`.
+
+    Attributes:
+        is_vague: Whether a value so far has had fewer digits than a float64.
+    """
 
     def __init__(
         self,
@@ -51,6 +70,7 @@ class Scalars:
         ages = (x.source.age for s in stretches for x in _kept(*s.wanted, *s.step.kept_scalars))
         self._history = deque[Sequence[Extended]](maxlen=max(ages, default=0))
         self._done = 0
+        self.is_vague = False
 
     def blocks(self, stretch: Stretch) -> Iterator[Array]:
         """The next stretch's values, with a row for each expression and a column for each step."""
@@ -59,14 +79,19 @@ class Scalars:
         while self._done < stop:
             count = min(width, stop - self._done)
             table = self._together((*stretch.wanted, *kept), kept, count)
-            is_vague = _accuracy(table).min(axis=0, initial=_CLEAR_BITS) < _CLEAR_BITS
-            for n in range(count):
-                memory: Any = table[len(stretch.wanted) :, n]
-                if is_vague[n] or self._done in (0, self._setting.grid.steps - 1):
-                    table[: len(stretch.wanted), n], memory = self._alone(stretch)
-                self._history.append(memory)
+            values, memories = table[: len(stretch.wanted)], table[len(stretch.wanted) :].T.tolist()
+            again: Any = np.zeros(count, dtype=bool)
+            if self._numbers is not RATIONALS:
+                again = _is_vague(table).any(axis=0)
+                again[0] |= self._done == 0
+                again[-1] |= self._done + count == self._setting.grid.steps
+            for n, is_alone in enumerate(again.tolist()):
+                if is_alone:
+                    values[:, n], memories[n] = self._alone(stretch)
+                self._history.append(memories[n])
                 self._done += 1
-            yield table[: len(stretch.wanted)]
+            self.is_vague |= bool(_is_vague(values[:, again]).any())
+            yield values
 
     def _together(self, parts: Sequence[sp.Expr], kept: Sequence[sp.Expr], count: int) -> Array:
         numbers, jets = self._numbers, dict[sp.Expr, Any]()
@@ -139,6 +164,32 @@ class Scalars:
         )
 
 
+def as_fractions(
+    setting: Setting, stretches: Sequence[Stretch]
+) -> list[tuple[Stretch, Sequence[Fraction]]]:
+    """Each step's values: exact if all are rational, and else rounded to `FRACTION_DIGITS`."""
+
+    def steps(numbers: Arithmetic, digits: int) -> list[tuple[Stretch, Any]]:
+        scalars = Scalars(setting, stretches, "balls", numbers, digits)
+        return [(s, x) for s in stretches for block in scalars.blocks(s) for x in block.T.tolist()]
+
+    with suppress(ArithmeticError):
+        exact = steps(RATIONALS, 0)
+        return [(s, [Fraction(int(x.p), int(x.q)) for x in values]) for s, values in exact]
+    with balls(3 * FRACTION_DIGITS) as numbers:
+        found = steps(numbers, 3 * FRACTION_DIGITS)
+        return [(stretch, list(map(_fraction, values))) for stretch, values in found]
+
+
+def _fraction(ball: flint.arb) -> Fraction:
+    """A time such as 1/3 stays itself among irrational weights."""
+    if ball.rel_accuracy_bits() < FRACTION_DIGITS * math.log2(10):
+        raise InputError("this method's weights cancel by too many digits. Simplify them.")
+    simple = to_fraction(ball).limit_denominator(10**18)
+    is_simple = ball.contains(flint.fmpq(*simple.as_integer_ratio()))
+    return simple if is_simple else rounded(to_fraction(ball), FRACTION_DIGITS)
+
+
 def _kept(*parts: sp.Expr) -> set[KeptScalar]:
     return {x for part in parts for x in part.atoms(KeptScalar)}
 
@@ -147,6 +198,9 @@ def _entry(jet: Sequence[Any], part: sp.Expr) -> Any:
     return jet[2] * jet[3] if part.func == NOISE_PRODUCT else jet[SCHEDULES.index(part.func)]
 
 
-def _accuracy(table: Array) -> Array:
-    bits = (to_ball(x).rel_accuracy_bits() for x in table.flat)
-    return np.fromiter(bits, float, table.size).reshape(table.shape)
+def _is_vague(table: Array) -> Array:
+    numbers: Any = table.ravel().tolist()
+    if numbers and not isinstance(numbers[0], flint.arb):
+        numbers = map(to_ball, numbers)
+    bits = np.fromiter(map(flint.arb.rel_accuracy_bits, numbers), np.int64, table.size)
+    return bits.reshape(table.shape) < _CLEAR_BITS

@@ -1,24 +1,35 @@
 """The output's law for any method, by running `symbolic.methods.step_law` step after step."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from condot import progress
 from condot.errors import InputError, excerpt
-from condot.numeric.arithmetic import Arithmetic, ArithmeticName, Array, to_ball
+from condot.numeric.arithmetic import (
+    FLOAT64,
+    Arithmetic,
+    ArithmeticName,
+    Array,
+    FloatArray,
+    balls,
+    to_ball,
+)
 from condot.numeric.arithmetic.kernels import kernel
+from condot.numeric.error.doubles import FloatRun, Shaken, as_floats
 from condot.numeric.error.products import Products, batches
 from condot.numeric.error.scalars import Scalars, Stretch
 from condot.numeric.problem import Setting
 from condot.symbolic import law
 from condot.symbolic.formula import Formula
-from condot.symbolic.methods.flow import SCHEDULES, START, Step
-from condot.symbolic.methods.step_law import Live, live_before, step_law
+from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Step
+from condot.symbolic.methods.step_law import Live, live_before, step_law, without_means
 
 _TASK = "taking the steps"
-_WORK = 2**14  # steps × variances between two reports of progress
+_FLOATS = 8192  # variances at a time, which stay within the cache
 
 
 @dataclass(frozen=True)
@@ -27,11 +38,13 @@ class Block:
 
     Attributes:
         formula: A `StepLaw`'s.
+        states: How many states it gives.
         scalars: The values of its scalars.
         at_limit: For each evaluation, whether a null direction takes the field's limit there.
     """
 
     formula: Formula
+    states: int
     scalars: Array
     at_limit: Array
 
@@ -50,28 +63,31 @@ class Stepper:
         runs = setting.runs()
         self.is_stochastic = any(step.draws for step, _ in runs)
         self.evaluations = sum(len(step.evaluations) * count for step, count in runs)
-        self.meets_limit = False
-        self._stretches: list[tuple[Stretch, Formula]] = []
+        self.meets_limit = self._is_vague = False
+        self._stretches: list[tuple[Stretch, Formula, int]] = []
         for step, count, after in reversed(list(_with_live_states(runs))):
             found = step_law(step, after, self.is_stochastic, setting.model_error)
             times = [call.time for call in step.evaluations]
-            noises = [SCHEDULES[2](time) ** 2 for time in times]
+            noises = [SCHEDULES[2](time) for time in times if has_null_direction]
             stretch = Stretch(step, count, (*times, *noises, *found.scalars))
-            self._stretches.append((stretch, found.formula))
+            self._stretches.append((stretch, found.formula, 1 + len(after)))
 
-    def blocks(self, name: ArithmeticName, numbers: Arithmetic, digits: int) -> Iterator[Block]:
+    def _blocks(self, name: ArithmeticName, numbers: Arithmetic, digits: int) -> Iterator[Block]:
         """The first state's law as a step of its own, and then the steps."""
         first = law.first_state(self.setting.start, self.is_stochastic)
         path_there = tuple(f(START) for f in SCHEDULES[::2])
         opening = Stretch(Step((), ()), 1, path_there)
         (values,) = Scalars(self.setting, [opening], name, numbers, digits).blocks(opening)
-        yield Block(first, values, np.empty((0, 1), dtype=bool))
-        scalars = Scalars(self.setting, [s for s, _ in self._stretches], name, numbers, digits)
-        for stretch, formula in self._stretches:
+        yield Block(first, 1, values, np.empty((0, 1), dtype=bool))
+        scalars = Scalars(self.setting, [s for s, _, _ in self._stretches], name, numbers, digits)
+        for stretch, formula, states in self._stretches:
             calls = len(stretch.step.evaluations)
             for table in scalars.blocks(stretch):
-                times, noises, values = np.split(table, [calls, 2 * calls])
-                yield Block(formula, values, self._at_limit(stretch.step, times, noises))
+                times, noises, values = np.split(
+                    table, [calls, calls * (1 + self._has_null_direction)]
+                )
+                yield Block(formula, states, values, self._at_limit(stretch.step, times, noises))
+        self._is_vague = scalars.is_vague
 
     def products(
         self, variances: Array, name: ArithmeticName, numbers: Arithmetic, digits: int
@@ -79,31 +95,61 @@ class Stepper:
         """The output's D1, or its deviation if it is stochastic, and its D2."""
         laws: list[Sequence[Array]] = [() for _ in batches(len(variances))]
         done, total = 0, (self.setting.grid.steps + 1) * len(variances)
-        for block in self.blocks(name, numbers, digits):
+        for block in self._blocks(name, numbers, digits):
+            take, columns = kernel(block.formula), block.scalars.T.tolist()
             for n, rows in enumerate(batches(len(variances))):
-                own = variances[rows]
-                width = max(1, _WORK // len(own))
-                for start in range(0, block.scalars.shape[1], width):
-                    part = slice(start, start + width)
-                    scalars = block.scalars.T[part].tolist()
-                    laws[n] = advance(block, numbers, own, scalars, laws[n], start)
-                    done += len(scalars) * len(own)
+                state, own = laws[n], variances[rows]
+                for spreads, scalars in zip(_variances(block, own), columns, strict=True):
+                    state = take(numbers, *spreads, *scalars, *state)
+                    done += len(own)
                     progress.report(_TASK, done, total)
-        spreads, means = (np.concatenate(part) for part in zip(*laws, strict=True))
-        return Products(
-            numbers.apply("size_root", spreads) if self.is_stochastic else spreads, means
-        )
+                laws[n] = _spread(state, own)
+        scales, means = (np.concatenate(part) for part in zip(*laws, strict=True))
+        return Products(numbers.apply("size_root", scales) if self.is_stochastic else scales, means)
+
+    def float_run(self, digits: int) -> FloatRun:
+        """The run in float64, with scalars that are rounded from balls of `digits`."""
+        with balls(digits) as numbers:
+            blocks = [
+                replace(block, scalars=as_floats(block.scalars))
+                for block in self._blocks("balls", numbers, digits)
+            ]
+        if self._is_vague:
+            raise InputError("this method's weights cancel too much. Use --arithmetic balls.")
+
+        def run(variances: FloatArray, shaken: Shaken | None, mean: bool) -> Sequence[Array]:
+            if len(variances) > _FLOATS and not shaken:
+                parts = np.array_split(variances, len(variances) // _FLOATS + 1)
+                laws = [run(part, None, mean) for part in parts]
+                return [np.concatenate(part) for part in zip(*laws, strict=True)]
+            state: Sequence[Any] = ()
+            for block in blocks:
+                take = kernel(block.formula if mean else without_means(block.formula, block.states))
+                count, steps = len(block.scalars), _variances(block, variances)
+                for spreads, scalars in zip(steps, block.scalars.T[:, :, None], strict=True):
+                    if shaken:
+                        shakes = shaken.shakes(count + len(state))
+                        state = [x * shakes[count + n] for n, x in enumerate(state)]
+                        state = take(shaken, *spreads, *(scalars * shakes[:count]), *state)
+                    else:
+                        state = take(FLOAT64, *spreads, *scalars.ravel().tolist(), *state)
+                state = _spread(state, variances)
+            return state
+
+        return run
 
     def _at_limit(self, step: Step, times: Array, noises: Array) -> Array:
-        if (outside := (times < 0) | (times > 1)).any():
+        # Times that are written as t + c·h with c from 0 to 1 need no look.
+        odd = times[[n for n, call in enumerate(step.evaluations) if not _is_inside(call.time)]]
+        if (outside := (odd < 0) | (odd > 1)).any():
             raise InputError(
                 f"{excerpt(self.setting.method.name)} calls the model at "
-                f"t={float(to_ball(times[outside][0])):g}, outside the times 0 to 1. Use a method "
+                f"t={float(to_ball(odd[outside][0])):g}, outside the times 0 to 1. Use a method "
                 "that stays within its steps, or a shorter --span."
             )
         found = np.zeros(times.shape, dtype=bool)
         for n, call in enumerate(step.evaluations):
-            if "velocity" in call.predictions and (times[n] == 1).any():
+            if "velocity" in call.predictions and times[n, -1] == 1:
                 self.setting.schedule.require_end_field(self._has_null_direction)
             if self._has_null_direction:
                 found[n] = noises[n] == 0
@@ -116,24 +162,24 @@ class Stepper:
         return found
 
 
-def advance(
-    block: Block,
-    numbers: Arithmetic,
-    variances: Array,
-    scalars: Sequence[Sequence[object]],
-    state: Sequence[Array],
-    start: int = 0,
-) -> Sequence[Array]:
-    """The law after the steps of `block` from `start` on, with these values of their scalars."""
-    take, usual = kernel(block.formula), (variances,) * (1 + len(block.at_limit))
-    limits = set(np.flatnonzero(block.at_limit.any(axis=0)).tolist())
-    for n, values in enumerate(scalars, start):
-        spreads = usual
-        if n in limits:
-            # Where β = 0 the predictions are the same for every positive variance.
+def _variances(block: Block, variances: Array) -> Iterator[Sequence[Array]]:
+    """For each step, the arguments w of its formula."""
+    usual = (variances,) * (1 + len(block.at_limit))
+    for n, is_unusual in enumerate(np.count_nonzero(block.at_limit, axis=0).tolist()):
+        if is_unusual:  # where β = 0 the predictions are the same for every positive variance
             lifted = variances * 0 + 1
-            spreads = (variances, *(lifted if x else variances for x in block.at_limit[:, n]))
-        state = take(numbers, *spreads, *values, *state)
+            yield variances, *(lifted if x else variances for x in block.at_limit[:, n])
+        else:
+            yield usual
+
+
+def _is_inside(time: sp.Expr) -> bool:
+    node = (time - START) / SIZE
+    return bool(node.is_Rational and 0 <= node <= 1)
+
+
+def _spread(state: Sequence[Array], variances: Array) -> list[Array]:
+    """A law that does not depend on the variance comes as numbers."""
     return [part if np.ndim(part) else variances * 0 + part for part in state]
 
 

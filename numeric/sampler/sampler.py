@@ -113,19 +113,18 @@ class Sampler:
     def stock(
         cls, method: MethodLike, evaluations: int | None = None, grid: GridLike = "uniform"
     ) -> Self:
-        """A textbook solver, with exact weights.
+        """Any deterministic method on CondOT. Weights are exact, or have 60 digits if irrational.
 
         Args:
-            method: A Runge–Kutta method's name or tableau, or "ab2", "ab3" or "ab4" for
-                Adams–Bashforth of that order, whose first steps have a lower one.
+            method: A name such as "rk4", "ab3" or "dpmpp-2m", a tableau, or a step function.
             evaluations: The number of model calls. Listed times imply it.
-            grid: "uniform", "shift:3", or the steps' times from 0 to 1.
+            grid: "uniform", "shift:3", a formula such as "t^2", or the steps' times from 0 to 1.
 
         Returns:
             The sampler.
 
         Raises:
-            InputError: If the method is unknown, or its stages do not divide `evaluations`.
+            InputError: If the method is unknown or stochastic, or cannot make `evaluations`.
 
         Examples:
             >>> import condot

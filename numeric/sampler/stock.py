@@ -1,98 +1,170 @@
-"""The textbook solvers on CondOT, as exact tables."""
+"""The table of any deterministic method on CondOT: its steps, taken on sums of x_n and u_n."""
 
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
+from functools import cache
+from typing import TypeAlias
 
-import numpy as np
+import sympy as sp
 
-from condot.errors import InputError
+from condot.errors import InputError, excerpt
 from condot.limits import whole_number
-from condot.numeric.arithmetic.kernels import kernel
-from condot.numeric.grid import Grid, GridLike, as_grid
+from condot.numeric.error.scalars import Stretch, as_fractions
+from condot.numeric.grid import Grid, GridLike, is_listed
+from condot.numeric.problem import Setting, as_any_grid
 from condot.numeric.sampler.rows import Table, Value
-from condot.numeric.sampler.runge_kutta import Block, block_rows
-from condot.symbolic.methods.multistep import adams_bashforth
-from condot.symbolic.tableau import MethodLike, Tableau, as_tableau
+from condot.numeric.schedule import CONDOT
+from condot.symbolic import path
+from condot.symbolic.methods.flow import SCHEDULES, Evaluation, Step
+from condot.symbolic.methods.method import Method
+from condot.symbolic.methods.operands import Source
+from condot.symbolic.tableau import MethodLike, as_method
 
 MAX_EVALUATIONS = 10**5  # of a table that is held as fractions
-ADAMS_BASHFORTH = {"ab2": 2, "ab3": 3, "ab4": 4}
+
+_Sum: TypeAlias = dict[Value, Fraction]
+_ONE = Fraction(1)
+_THE_STATE = ((Source("x"), 1),)
 
 
-def stock_table(method: MethodLike, evaluations: int | None, grid: GridLike) -> tuple[Table, str]:
-    """The table of a solver on a grid, and a name for it."""
-    if isinstance(method, str) and method.lower() in ADAMS_BASHFORTH:
-        name, steps = method.lower(), _grid(grid, evaluations, method, 1)
-        table = _adams_bashforth(ADAMS_BASHFORTH[name], steps)
-    else:
-        tableau = _tableau(method)
-        name, steps = tableau.name, _grid(grid, evaluations, tableau.name, tableau.stages)
-        table = _runge_kutta(tableau, steps)
-    return table, f"{name}, {'listed times' if steps.listed else steps.to_json()}"
+def stock_table(
+    method: MethodLike, evaluations: int | None, grid: GridLike
+) -> tuple[Table, str, Fraction]:
+    """The table of a method on a grid, a name for it, and the scale of its first input."""
+    setting = _setting(_method(method), evaluations, grid)
+    stretches = [Stretch(step, count, _wanted(step)) for step, count in setting.runs()]
+    if any(stretch.step.draws for stretch in stretches):
+        raise InputError(
+            f"{excerpt(setting.method.name)} draws random numbers, and a Sampler is a fixed table "
+            "of weights. Use a deterministic method, such as ddim; the exact error takes both."
+        )
+    ages = (s.age for stretch in stretches for form in stretch.step.forms() for s, _ in form)
+    writer = _Writer(max(ages))
+    for stretch, values in as_fractions(setting, stretches):
+        writer.take(stretch.step, dict(zip(stretch.wanted, values, strict=True)))
+    times = setting.grid
+    where = "listed times" if isinstance(times, Grid) and times.listed else times.to_json()
+    table = Table.of(writer.times, [*writer.states[1:], writer.x])
+    return table, f"{setting.method.name}, {where}", writer.states[0].get(Value("x", 0), 0 * _ONE)
 
 
-def _tableau(method: MethodLike) -> Tableau:
+def _method(given: MethodLike) -> Method:
     try:
-        tableau = as_tableau(method)
+        method = as_method(given)
     except InputError as refusal:
         if not str(refusal).startswith("unknown method"):
             raise
-        raise InputError(
-            f"{refusal} Adams–Bashforth is {', '.join(ADAMS_BASHFORTH)}; for UniPC and "
-            "DPM-Solver, use Sampler.from_diffusers."
-        ) from None
-    if not all(0 <= node <= 1 for node in tableau.c):
-        raise InputError(
-            "a stage of this tableau lies outside its step, so it could call the model outside "
-            "the times 0 to 1. Use a method whose rows sum to 0 … 1."
-        )
-    return tableau
+        raise InputError(f"{refusal} For UniPC, use Sampler.from_diffusers.") from None
+    if method.tableau and method.tableau.unrounded:  # its rounded entries give fractions
+        return Method.of_tableau(replace(method.tableau, unrounded=None))
+    return method
 
 
-def _grid(grid: GridLike, evaluations: int | None, name: str, stages: int) -> Grid:
+def _setting(method: Method, evaluations: int | None, grid: GridLike) -> Setting:
+    """The run that makes so many evaluations. Its steps need not all make as many."""
+
+    @cache
+    def run(steps: int | None) -> tuple[Setting, int]:
+        setting = Setting(method, CONDOT, as_any_grid(grid, steps))
+        return setting, sum(len(step.evaluations) * count for step, count in setting.runs())
+
     if evaluations is not None:
         evaluations = whole_number("evaluations", evaluations, 1, MAX_EVALUATIONS)
-    if isinstance(grid, str) and "," not in grid:
-        if evaluations is None:
-            raise InputError("the number of evaluations is missing. Give --evaluations.")
-        if evaluations % stages:
+    if is_listed(grid):
+        setting, needed = run(None)
+        if evaluations not in (None, whole_number("evaluations", needed, 1, MAX_EVALUATIONS)):
             raise InputError(
-                f"{name} takes {stages} evaluations a step, so it cannot take {evaluations}. "
-                f"Give a multiple of {stages}."
+                f"{method.name} takes {needed} evaluations on this grid, not {evaluations}. Make "
+                "them agree, or leave the number out."
             )
-        return as_grid(grid, evaluations // stages)
-    listed = as_grid(grid, None)
-    needed = whole_number("evaluations", listed.steps * stages, 1, MAX_EVALUATIONS)
-    if evaluations not in (None, needed):
+        return setting
+    if evaluations is None:
+        raise InputError("the number of evaluations is missing. Give --evaluations.")
+    each = max(1, run(1)[1])
+    steps = max(1, evaluations // each)
+    if run(steps)[1] != evaluations:
+        if method.tableau:
+            raise InputError(
+                f"{method.name} takes {each} evaluations a step, so it cannot take {evaluations}. "
+                f"Give a multiple of {each}."
+            )
+        steps = 1 + bisect_left(range(1, evaluations + 1), evaluations, key=lambda n: run(n)[1])
+    setting, made = run(steps)
+    if made != evaluations:
         raise InputError(
-            f"{name} takes {needed} evaluations on this grid, not {evaluations}. Make them "
-            "agree, or leave the number out."
+            f"no number of steps of {excerpt(method.name)} makes {evaluations} evaluations: "
+            f"{steps} make {made}. Give a number that it can make."
         )
-    return listed
+    return setting
 
 
-def _runge_kutta(method: Tableau, grid: Grid) -> Table:
-    times = np.array(grid.times(), dtype=object)
-    sizes, ones = np.diff(times), times[1:] / times[1:]
-    unchanged = [(times[:-1] + sizes * c, ones, ones * 0, ones) for c in method.nodes]
-    return Table(tuple(block_rows(method, Block(0, sizes, unchanged, ones), Fraction)))
+@cache
+def _from_velocity(kind: str) -> tuple[sp.Expr, sp.Expr]:
+    """The weights of the state and of the velocity in a prediction, in `path.JET`."""
+    velocity = sp.Dummy("u")
+    prediction = path.prediction_from_velocity(kind, velocity)
+    return prediction.diff(path.x), prediction.diff(velocity)
 
 
-def _adams_bashforth(order: int, grid: Grid) -> Table:
-    """The first steps have fewer velocities behind them, and so a lower order."""
-    times = grid.times()
-    sums = []
-    for n in range(grid.steps):
-        known = min(order, n + 1)
-        lags = (times[n] - times[n - j] for j in range(1, known))
-        weights = kernel(adams_bashforth(known))(_RATIONALS, times[n + 1] - times[n], *lags)
-        velocities = {Value("u", n - j): weight for j, weight in enumerate(weights)}
-        sums.append({Value("x", n): Fraction(1), **velocities})
-    return Table.of(times[:-1], sums)
+@cache
+def _conversions(time: sp.Expr, kind: str) -> tuple[sp.Expr, ...]:
+    jet = {symbol: f(time) for symbol, f in zip(path.JET, SCHEDULES, strict=True)}
+    return tuple(weight.xreplace(jet) for weight in _from_velocity(kind))
 
 
-class _Rationals:
-    """As much of an arithmetic as a rational formula needs."""
+def _wanted(step: Step) -> tuple[sp.Expr, ...]:
+    def parts() -> Iterator[sp.Expr]:
+        yield from (weight for form in step.forms() for _, weight in form)
+        for time, _, kinds in step.evaluations:
+            yield time
+            yield from (weight for kind in kinds for weight in _conversions(time, kind))
 
-    ratio = Fraction
+    return tuple(dict.fromkeys(parts()))
 
 
-_RATIONALS = _Rationals()
+class _Writer:
+    """Takes steps, and records the time and the state of each evaluation."""
+
+    def __init__(self, memory: int) -> None:
+        self.x: _Sum = {Value("x", 0): _ONE}
+        self.times: list[Fraction] = []
+        self.states: list[_Sum] = []
+        self._kept = deque[Sequence[_Sum]](maxlen=memory)
+
+    def take(self, step: Step, values: dict[sp.Expr, Fraction]) -> None:
+        def combine(terms: Sequence[tuple[sp.Expr, _Sum]]) -> _Sum:
+            total: _Sum = {}
+            for weight, state in terms:
+                factor = values[weight]
+                for value, own in state.items() if factor else ():
+                    term = factor if own is _ONE else own if factor == 1 else factor * own
+                    total[value] = total[value] + term if value in total else term
+            return total
+
+        def ask(call: Evaluation, state: _Sum) -> list[_Sum]:
+            n = len(self.times)
+            if not 0 <= (time := values[call.time]) <= 1:
+                raise InputError(
+                    f"a stage of this method lies outside its step, and would call the model at "
+                    f"t={float(time):g}. Use a method that stays within the times 0 to 1."
+                )
+            self.times.append(time)
+            self.states.append(state)
+            # Later rows name this state, and so stay short. x_0 is the noise, before any scale.
+            own, velocity = {Value("x", n): _ONE} if n else state, {Value("u", n): _ONE}
+            if call.state == _THE_STATE:
+                x.clear()
+                x.update(own)
+            return [
+                velocity
+                if kind == "velocity"
+                else combine([*zip(_conversions(call.time, kind), (own, velocity), strict=True)])
+                for kind in call.predictions
+            ]
+
+        x = dict(self.x)
+        self.x, kept = step.take(x, self._kept, (), combine, ask)
+        self._kept.append(kept)

@@ -15,7 +15,7 @@ import sympy as sp
 
 from condot.symbolic import path
 from condot.symbolic.formula import Formula
-from condot.symbolic.methods.flow import SCHEDULES, Evaluation, Step
+from condot.symbolic.methods.flow import SCHEDULES, START, Evaluation, Step
 from condot.symbolic.methods.model_error import slope_error
 from condot.symbolic.methods.operands import Source
 
@@ -87,12 +87,36 @@ def step_law(step: Step, after: Live, is_stochastic: bool, model_error: sp.Expr)
     return StepLaw(formula, tuple(writer.scalars))
 
 
+@lru_cache(maxsize=256)
+def without_means(formula: Formula, states: int) -> Formula:
+    """A `StepLaw`'s formula, less all that serves only the D2 of its so many `states`."""
+    results = formula.results[:-states]
+    needed, lines = sp.Tuple(*results).free_symbols, []
+    for name, value in reversed(formula.intermediates):
+        if name in needed:
+            needed |= value.free_symbols
+            lines.append((name, value))
+    arguments = tuple(x for x in formula.arguments if not x.name.startswith("mean_"))
+    return Formula(arguments, results, tuple(reversed(lines)))
+
+
+@lru_cache(maxsize=64)
+def condot_velocity(model_error: sp.Expr) -> tuple[Formula, Formula]:
+    """t ↦ scalars, and (w, w, *scalars, D1, D2) ↦ the D1 and D2 of CondOT's velocity there."""
+    call = Evaluation(START, ((Source("x"), sp.S.One),), ("velocity",))
+    found = step_law(Step((call,), ((Source("velocity"), sp.S.One),)), (), False, model_error)
+    jet = path.along(sp.Tuple(*path.JET), path.t, path.corrected_noise(sp.S.Zero))
+    values = {f(START): value for f, value in zip(SCHEDULES, jet, strict=True)}
+    values[NOISE_PRODUCT(START)] = jet[2] * jet[3]
+    return Formula((path.t,), tuple(x.xreplace(values) for x in found.scalars)), found.formula
+
+
 @cache
 def _line(kind: str) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     """A prediction is offset + slope·(x − centre) for μ = 1. Only its slope depends on w."""
-    prediction = path.prediction(kind).subs(path.mu, 1)
-    (centre,) = sp.solve(path.prediction("score").subs(path.mu, 1), path.x)
-    return prediction.subs(path.x, centre), prediction.diff(path.x), centre
+    prediction, slope = path.prediction(kind).xreplace({path.mu: sp.S.One}), sp.Dummy("A")
+    centre = (path.x - path.velocity(slope).diff(slope)).xreplace({path.mu: sp.S.One})
+    return prediction.xreplace({path.x: centre}), prediction.diff(path.x), centre
 
 
 class _Writer:
@@ -134,7 +158,7 @@ class _Writer:
             variance = self._split(path.variance().xreplace(jet)).xreplace(own)
             self._slopes[time, "variance"] = self.named(variance)
         if (time, kind) not in self._slopes:
-            top = _line(kind)[1] * path.variance()
+            top = sp.factor_terms(_line(kind)[1]) * path.variance()
             top = top.xreplace({path.beta * path.beta_rate: NOISE_PRODUCT(time)} | jet)
             slope = self._split(top).xreplace(own) / self._slopes[time, "variance"]
             if self._model_error != 0:
@@ -149,12 +173,16 @@ class _Writer:
         if part.is_Add or part.is_Mul:
             free = part.func(*(x for x in part.args if not x.has(path.w)))
             rest = (self._split(x) for x in part.args if x.has(path.w))
-            return part.func(self._scalar(free), *rest)
+            # Even the 1 in 1 + w is a scalar, so that float64 can see whether the sum cancels.
+            return part.func(
+                self._named_scalar(free) if part.is_Add and free != 0 else self._scalar(free), *rest
+            )
         if part.is_Pow and part.exp.is_Rational:
             return self._split(part.base) ** part.exp
         return part.func(*map(self._split, part.args)) if part.args else part
 
     def _scalar(self, value: sp.Expr) -> sp.Expr:
-        if value in (0, 1, -1):
-            return value
+        return value if value in (0, 1, -1) else self._named_scalar(value)
+
+    def _named_scalar(self, value: sp.Expr) -> sp.Expr:
         return self.scalars.setdefault(value, sp.Symbol(f"scalar_{len(self.scalars)}"))
