@@ -13,6 +13,7 @@ from condot.cli.output import counted, print_json, print_table, showing_progress
 from condot.cli.target import TargetOptions, with_target_options
 
 if TYPE_CHECKING:
+    from condot.calibration import Calibration
     from condot.numeric.error import SamplingError
     from condot.numeric.real import Real
     from condot.numeric.sampler import Sampler
@@ -58,10 +59,11 @@ def error(
 
     road = as_error_arithmetic(arithmetic)
     table = None if sampler is None else open_sampler(sampler)
-    saved = None if schedule is None else open_calibration(schedule)
-    target = given.read() if saved is None else given.read_if_given()
+    saved: Calibration | Path | None = schedule
+    target = given.read() if schedule is None else given.read_if_given()
     if target is None:
-        assert saved is not None
+        assert schedule is not None
+        saved = open_calibration(schedule)
         target = saved.target
         print(f"target: that of the schedule, {target.describe()}", file=sys.stderr)
     with showing_progress():

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 
 import flint
+import numpy as np
 
 from condot.errors import InputError
 from condot.numeric.arithmetic import (
@@ -53,7 +54,9 @@ def confirmed_figures(
             is_short = all_digits and attempt < 3 and not _has_all(found, known, digits)
             if known and not is_short:
                 scales = found.products.scales[int(target.variances[0] == 0) :]
-                # A tiny variance's last factor cancels.
+                if found.products.mean_factors is not None:
+                    scales = np.concatenate([scales, found.products.mean_factors])
+                # A tiny variance's last factor cancels, and on a span a huge one's D2 may.
                 if _have_digits(scales, digits, may_be_zero=attempt > 2):
                     return figures(target, found, digits, known)
         working *= 2

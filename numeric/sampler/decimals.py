@@ -16,8 +16,8 @@ from condot.limits import MAX_NUMBER_LENGTH, VARIANCE_EXPONENT
 from condot.numeric.arithmetic import Arithmetic, Array, balls, to_fraction
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.sampler.rows import Row, Run, Table
-from condot.symbolic import law
 from condot.symbolic.exact import rounded
+from condot.symbolic.methods.step_law import condot_velocity
 
 _SPARE_DIGITS = 30
 _MOST_DIGITS = MAX_NUMBER_LENGTH - 100  # so that a file can hold them
@@ -68,8 +68,9 @@ def _agreed_digits(rows: Sequence[Row], table: Table, arithmetic: Arithmetic) ->
 
 
 def _output(rows: Iterable[Row], variances: Array, arithmetic: Arithmetic) -> Array:
-    velocity, zeros = kernel(law.condot_velocity()), variances * 0
+    (scalars, velocity), zeros = map(kernel, condot_velocity()), variances * 0
     run = Run(rows, np.stack([zeros + 1, zeros]))
     while not run.is_finished:
-        run.advance(np.stack(velocity(arithmetic, run.time, variances, *run.state)))
+        known = scalars(arithmetic, run.time)
+        run.advance(np.stack(velocity(arithmetic, variances, variances, *known, *run.state)))
     return run.state

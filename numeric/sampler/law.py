@@ -26,7 +26,7 @@ from condot.numeric.error.exact import unconfirmed, working_digits
 from condot.numeric.error.products import Products, batches
 from condot.numeric.sampler.rows import Row, Run
 from condot.numeric.sampler.runge_kutta import Rescheduled
-from condot.numeric.sampler.sampler import Sampler
+from condot.numeric.sampler.sampler import Sampler, require_condot
 from condot.numeric.target import Target
 from condot.symbolic.methods.step_law import condot_velocity
 
@@ -41,6 +41,7 @@ def sampler_error(
     model_error: sp.Expr = sp.S.Zero,
 ) -> SamplingError:
     """The error of `sampler` on the field of `target`, with `digits` confirmed digits."""
+    require_condot(sampler)
     found: SamplingError | None
     if arithmetic == "float64":
         found = doubles.float_figures(target, _float_run(sampler, model_error), digits)

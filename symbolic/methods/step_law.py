@@ -101,7 +101,7 @@ def without_means(formula: Formula, states: int) -> Formula:
 
 
 @lru_cache(maxsize=64)
-def condot_velocity(model_error: sp.Expr) -> tuple[Formula, Formula]:
+def condot_velocity(model_error: sp.Expr = sp.S.Zero) -> tuple[Formula, Formula]:
     """t ↦ scalars, and (w, w, *scalars, D1, D2) ↦ the D1 and D2 of CondOT's velocity there."""
     call = Evaluation(START, ((Source("x"), sp.S.One),), ("velocity",))
     found = step_law(Step((call,), ((Source("velocity"), sp.S.One),)), (), False, model_error)

@@ -41,11 +41,13 @@ def test_an_inverted_shift(monkeypatch):
     assert catches("grids")
 
 
-def test_a_sign_in_the_lags_of_adams_bashforth(everywhere):
+def test_a_sign_in_the_lags_of_adams_bashforth(everywhere, monkeypatch):
     def mirrored(right, order):
         h, *lags = (formula := right(order)).arguments
         return Formula(formula.arguments, tuple(formula.at(h, *(-lag for lag in lags))))
 
+    for name, method in named.METHODS.items():  # a method keeps the steps that it has traced
+        monkeypatch.setitem(named.METHODS, name, replace(method))
     everywhere(multistep.adams_bashforth, mirrored)
     assert catches("methods")
 

@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 from itertools import pairwise
+from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -178,7 +179,8 @@ def test_known_values():
 def test_a_calibration_and_its_table_see_a_model_error_alike():
     made, error = condot.calibrate([0.5, 3], 4), "exp(-t)/(20+w)"
     along, table = (
-        sampling_error(**{key: made}, model_error=error, digits=20) for key in ("schedule", "sampler")
+        sampling_error(**{key: made}, model_error=error, digits=20)
+        for key in ("schedule", "sampler")
     )
     assert str(along.w2_squared) == str(table.w2_squared)
     assert along.w2_squared > 1e-4
@@ -195,6 +197,16 @@ def test_a_tableau_as_a_step_function_prints_what_its_fast_path_does(method, bet
     assert (repr(quick), repr(quick.scales)) == (repr(stepped), repr(stepped.scales))
 
 
+def test_a_tiny_mean_factor_is_not_taken_for_0():
+    found = sampling_error(["1e100"], steps=3, method="ddim", span=(0.1, 0.9))
+    assert 0 < found.mean_factors[0] < 1e-97
+
+
+def test_a_table_for_another_path_is_refused():
+    with pytest.raises(InputError, match="CondOT"):
+        sampling_error(TARGET, sampler=Path(__file__).parents[2] / "saved/sampler-2-diffusion.json")
+
+
 def test_long_runs_cross_blocks_with_a_few_formulas():
     found = sampling_error([0.25], steps=2100, method="ab3", digits=12)
     table = sampling_error([0.25], sampler=Sampler.stock("ab3", 2100), digits=12)
@@ -206,7 +218,9 @@ def test_long_runs_cross_blocks_with_a_few_formulas():
 
 def test_listed_times_run_over_the_span_or_from_0_to_1():
     def error(grid, **options):
-        return str(sampling_error(TARGET, method="ab2", grid=grid, span="0.2,0.7", **options).scales)
+        return str(
+            sampling_error(TARGET, method="ab2", grid=grid, span="0.2,0.7", **options).scales
+        )
 
     assert error("0.2,0.325,0.7") == error([0, 0.25, 1]) == error("x^2", steps=2)
     assert error(np.linspace(0.2, 0.7, 3, dtype=np.float32)) == error("uniform", steps=2)

@@ -50,7 +50,7 @@ def assert_vouched(target, **options):
         (WIDE, {"method": leapfrog, "steps": 50}, 5),
         (WIDE, {"method": cancelling, "steps": 9}, 2),
         (WIDE, {"sampler": Sampler.stock("dpmpp-2m", 30, "shift:1e-6")}, 7),
-        (["1e-100", "1e100"], {"method": "midpoint", "steps": 7}, 10),
+        (["1e-100", "1e100"], {"method": "ddim", "steps": 7}, 10),
         (["1e-9", 2], {"steps": 9, "model_error": "(sqrt(1+w)-1)/w - 1/2"}, 4),
         (["1.0000000000002", 9], {"method": "euler", "steps": 1500, **CIRCLE}, 6),
         (["1e-3", 9], {"steps": 300}, 2),
