@@ -76,8 +76,8 @@ def calibrate(
         steps: S, the number of steps. A listed grid implies it.
         digits: The result is exact if every relative scale error is below 10^(4−digits).
         solver: "auto" searches for a polynomial near CondOT. "optimal" is exact whenever any
-            schedule can be, and otherwise minimises J_S. "minimax" minimises the largest error over
-            the whole range of variances. Those two take midpoint or Euler steps. "paper",
+            schedule from t=0 can be, and otherwise minimises J_S. "minimax" minimises the largest
+            error over the whole range of variances. Both take midpoint or Euler steps. "paper",
             "first-order" and "higher-order" are the paper's iteration and corrections.
         method: A Runge–Kutta method's name, or its tableau as a mapping or a JSON file.
         grid: "uniform", "shift:3", or the times from 0 to 1.
