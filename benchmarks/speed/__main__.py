@@ -1,5 +1,6 @@
 """Print the table of docs/benchmarks.md. Name sections to run only those."""
 
+import math
 import os
 import platform
 import sys
@@ -10,7 +11,7 @@ from importlib.metadata import version
 
 import mpmath
 
-from benchmarks.speed import closed_form, jobs
+from benchmarks.speed import closed_form, jobs, spectra
 from benchmarks.speed.measure import Measurement, command, measure
 
 
@@ -75,6 +76,16 @@ def limit() -> Iterator[str]:
         yield _row(f"minimax's schedule, 30720 variances, S={steps}", many, "itself at 2", few)
 
 
+def float64() -> Iterator[str]:
+    for name in spectra.LOOPS:
+        ours, theirs = measure(spectra.condot, name, True), measure(spectra.plain, name)
+        if not math.isclose(ours.value, theirs.value, rel_tol=1e-3):
+            sys.exit(f"{name}: condot gives {ours.value}, but the loop gives {theirs.value}")
+        yield _row(f"float64, 3072 variances, 1000 `{name}` steps", ours, "a NumPy loop", theirs)
+    first = measure(spectra.condot, name, False)
+    yield _row("the same, as a process's first call", first, "a NumPy loop", theirs)
+
+
 def defects() -> Iterator[str]:
     work, ours = "RK4's defect, order 10", measure(jobs.defect, 10)
     yield _same(work, ours, "sympy's `series()`", measure(jobs.series_defect, 10))
@@ -120,7 +131,8 @@ def _machine() -> str:
 
 def main() -> None:
     sections = {
-        f.__name__: f for f in (roots, losses, fits, limit, defects, startup, reproduce, plain)
+        f.__name__: f
+        for f in (roots, losses, fits, limit, float64, defects, startup, reproduce, plain)
     }
     chosen = sys.argv[1:] or list(sections)
     if not set(chosen) <= set(sections):

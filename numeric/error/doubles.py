@@ -41,19 +41,22 @@ class Shaken(Float64):
     def __init__(self, probes: int) -> None:
         self._probes = probes
         self._random = np.random.default_rng(0)
-        self._shakes = np.empty((_PERIOD, 0, 0))
-        self._step = 0
+        sizes = self._random.uniform(-1.5, 1.5, (_PERIOD, _MOST_ROWS, 2 * _COPIES))
+        sizes[:, :, :_COPIES] = sizes[0, :, :_COPIES]
+        sizes[:, :, :2] = 1  # as when every small term is lost
+        self._factors, self._done = 1 + _SHAKE * sizes, 0
 
-    def shakes(self, count: int) -> FloatArray:
-        """The next step's factors near 1, with a row for each of `count` numbers."""
-        if self._shakes.shape[1] < min(count, _MOST_ROWS):
-            sizes = self._random.uniform(-1.5, 1.5, (_PERIOD, min(count, _MOST_ROWS), 2 * _COPIES))
-            sizes[:, :, :_COPIES] = sizes[0, :, :_COPIES]
-            sizes[:, :, :2] = 1  # as when every small term is lost
-            self._shakes = np.repeat(1 + _SHAKE * sizes, self._probes // 2, axis=2)
-        self._step += 1
-        rows: FloatArray = self._shakes[self._step % _PERIOD]
-        return rows[:count] if count <= _MOST_ROWS else np.resize(rows, (count, rows.shape[1]))
+    def steps(self, weights: FloatArray, states: int) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """For each row of `weights`, their shaken copies, and factors that shake the states."""
+        count = weights.shape[1]
+        turns = (self._done + np.arange(min(len(weights), _PERIOD))) % _PERIOD
+        factors = self._factors[np.ix_(turns, np.arange(count + states) % _MOST_ROWS)]
+        factors = np.repeat(factors, self._probes // 2, axis=2)
+        self._done += len(weights)
+        for start in range(0, len(weights), _PERIOD):
+            some = weights[start : start + _PERIOD, :, None]
+            own = factors[: len(some)]
+            yield from zip(some * own[:, :count], own[:, count:], strict=True)
 
     def shaken(self, values: Values) -> Any:
         """One number, or one for each copy, changed at random."""

@@ -1,7 +1,9 @@
 """The output's law for any method, by running `symbolic.methods.step_law` step after step."""
 
-from collections.abc import Iterator, Sequence
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -125,15 +127,7 @@ class Stepper:
             state: Sequence[Any] = ()
             for block in blocks:
                 take = kernel(block.formula if mean else without_means(block.formula, block.states))
-                count, steps = len(block.scalars), _variances(block, variances)
-                for spreads, scalars in zip(steps, block.scalars.T[:, :, None], strict=True):
-                    if shaken:
-                        shakes = shaken.shakes(count + len(state))
-                        state = [x * shakes[count + n] for n, x in enumerate(state)]
-                        state = take(shaken, *spreads, *(scalars * shakes[:count]), *state)
-                    else:
-                        state = take(FLOAT64, *spreads, *scalars.ravel().tolist(), *state)
-                state = _spread(state, variances)
+                state = _float_steps(take, block, variances, state, shaken)
             return state
 
         return run
@@ -160,6 +154,27 @@ class Stepper:
                 )
         self.meets_limit |= bool(found.any())
         return found
+
+
+def _float_steps(
+    take: Callable[..., Sequence[Array]],
+    block: Block,
+    variances: FloatArray,
+    state: Sequence[Array],
+    shaken: Shaken | None,
+) -> Sequence[Array]:
+    count, steps = len(block.scalars), _variances(block, variances)
+    if shaken:
+        for spreads, (scalars, shakes) in zip(
+            steps, shaken.steps(block.scalars.T, len(state)), strict=True
+        ):
+            state = take(shaken, *spreads, *scalars, *map(operator.mul, state, shakes))
+    else:
+        # NumPy multiplies by an array of no dimensions sooner than by a float.
+        numbers = np.nditer(block.scalars, flags=["zerosize_ok"], order="F")
+        for spreads in steps:
+            state = take(FLOAT64, *spreads, *islice(numbers, count), *state)
+    return _spread(state, variances)
 
 
 def _variances(block: Block, variances: Array) -> Iterator[Sequence[Array]]:

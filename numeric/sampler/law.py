@@ -127,7 +127,7 @@ def _float_run(sampler: Sampler, model_error: sp.Expr) -> doubles.FloatRun:
 
     def rows(shaken: doubles.Shaken | None) -> Iterator[Row]:
         for ((is_end, scalars), weights, spent), floats in table:
-            numbers = floats[:, None] * shaken.shakes(len(floats)) if shaken else floats[:, None]
+            numbers = next(shaken.steps(floats[None], 0))[0] if shaken else floats[:, None]
             own = dict(zip(weights, map(_Weights, numbers[len(scalars) :]), strict=True))
             yield Row((is_end, numbers[: len(scalars)]), own, spent)
 
