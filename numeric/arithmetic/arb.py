@@ -39,6 +39,8 @@ class Balls:
                 self._angles, self._circle = arguments[0], both
             return self._circle[name == "cos"]
         function = _OPERATORS.get(name) or getattr(flint.arb, name)
+        if isinstance(first := arguments[0], np.ndarray) and set(map(type, first.flat)) == {Ball}:
+            return elementwise(function, *arguments)
         return elementwise(lambda x, *rest: function(flint.arb(x), *rest), *arguments)
 
     def array(self, values: Iterable[Exact]) -> Array:

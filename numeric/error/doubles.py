@@ -8,7 +8,10 @@ of a rounding and given a margin, is taken as its error. That is an estimate, an
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from fractions import Fraction
 from functools import cached_property
+from itertools import starmap
+from operator import truediv
 from typing import Any, NamedTuple, TypeAlias, overload
 
 import numpy as np
@@ -16,11 +19,12 @@ import numpy as np
 from condot.errors import InputError
 from condot.numeric.arithmetic import FLOAT64, Array, FloatArray, Values
 from condot.numeric.arithmetic.float64 import Float64
-from condot.numeric.error.distance import distances, scale_units
-from condot.numeric.error.products import Products
+from condot.numeric.arithmetic.kernels import kernel
+from condot.numeric.error.distance import relative_errors, scale_units
 from condot.numeric.error.result import SamplingError
 from condot.numeric.real import Real, real
 from condot.numeric.target import Target
+from condot.symbolic import law
 
 DIGITS = 36  # of the balls that give the weights, so that each is rounded only once
 
@@ -79,7 +83,8 @@ def float_figures(
     target: Target, run: FloatRun, digits: int, *, gives_variance: bool = False
 ) -> SamplingError:
     """The errors of any linear sampler. InputError if float64 has no digit of them."""
-    variances, digits = FLOAT64.array(target.variances), min(digits, _MOST_DIGITS)
+    ratios = map(Fraction.as_integer_ratio, target.variances)
+    variances, digits = np.fromiter(starmap(truediv, ratios), float), min(digits, _MOST_DIGITS)
     has_mean = target.mean is not None and any(target.mean)
     scales, *means = _bounded(run, variances, has_mean)
     with _in_range():
@@ -87,21 +92,22 @@ def float_figures(
             roots = np.sqrt(abs(scales.values))
             spare = np.maximum(np.maximum(roots, np.sqrt(scales.errors)), np.finfo(float).tiny)
             scales = _Bounded(roots, scales.errors / spare + _ROUNDING * roots)
-        found = distances(target, Products(scales.values, *(x.values for x in means)), FLOAT64)
-        deviations = np.sqrt(variances)
-        slack = scales.errors + _MARGIN * _ROUNDING * np.maximum(abs(scales.values), deviations)
-        relative = _Bounded(found.relative, slack / scale_units(deviations))
-        gaps = _Bounded(abs(scales.values) - deviations, slack)
-        mean_slack = 0.0
+        sizes, deviations = abs(scales.values), np.sqrt(variances)
+        slack = scales.errors + _MARGIN * _ROUNDING * np.maximum(sizes, deviations)
+        relative = _Bounded(
+            relative_errors(FLOAT64, sizes, deviations), slack / scale_units(deviations)
+        )
+        (costs,) = kernel(law.scale_cost())(FLOAT64, sizes, deviations)
+        whole, mean_part = _sum(costs, slack, np.array(target.multiplicities)), np.zeros(2)
         if means:
-            misses = _Bounded(means[0].values - 1, means[0].errors + _ROUNDING)
-            mean_slack = _of_squares(misses, FLOAT64.array(target.mean_weights()))
-        total_slack = _of_squares(gaps, np.array(target.multiplicities)) + mean_slack
+            (costs,) = kernel(law.mean_cost())(FLOAT64, means[0].values)
+            mean_part = _sum(costs, means[0].errors, FLOAT64.array(target.mean_weights()))
+        whole += mean_part
     sizes = abs(relative.values)
     largest = _figure(sizes.max(), (sizes + relative.errors).max() - sizes.max(), digits)
-    total = _figure(found.w2_squared, total_slack, digits)
+    total = _figure(whole[0], whole[1], digits)
     if not (total and largest):
-        name, most = "W2²", found.w2_squared + total_slack
+        name, most = "W2²", whole.sum()
         if total:
             name, most = "the largest relative scale error", (sizes + relative.errors).max()
         raise InputError(
@@ -114,7 +120,7 @@ def float_figures(
 
     return SamplingError(
         w2_squared=total,
-        mean_error_squared=_figure(found.mean_error_squared, mean_slack, digits),
+        mean_error_squared=_figure(mean_part[0], mean_part[1], digits),
         max_relative_scale_error=largest,
         scales=_Figures(lambda: scales, len(variances), digits),  # type: ignore[arg-type]
         mean_factors=_Figures(mean_factors, len(variances), digits),  # type: ignore[arg-type]
@@ -168,10 +174,10 @@ def _bounded(run: FloatRun, variances: FloatArray, with_mean: bool) -> list[_Bou
     return bounded
 
 
-def _of_squares(terms: _Bounded, weights: Array) -> float:
-    """A bound on the error of Σ weight·term²."""
-    size, errors = abs(terms.values), terms.errors
-    return float(weights @ ((2 * size + errors) * errors + 64 * _ROUNDING * size**2))
+def _sum(squares: FloatArray, errors: FloatArray, weights: Array) -> FloatArray:
+    """Σ weight·square and a bound on its error, from the errors of the squares' roots."""
+    slack = (2 * np.sqrt(squares) + errors) * errors + 64 * _ROUNDING * squares
+    return np.array([(weights * squares).sum(), (weights * slack).sum()])
 
 
 def _figure(value: Any, error: float, digits: int) -> Real:

@@ -106,7 +106,11 @@ class Scalars:
                 late = spread(value(kept[number]))[: count - age] if count > age else ()
                 return np.array([*map(self._ordinary, early), *late], dtype=object)
             (time,) = part.args
-            if time not in jets:
+            if time not in jets and time in (START, START + SIZE):  # one step's end starts the next
+                jet = self._setting.schedule.jet(numbers, edges)
+                for end, own in ((START, slice(-1)), (START + SIZE, slice(1, None))):
+                    jets[end] = [x[own] if isinstance(x, np.ndarray) else x for x in jet]
+            elif time not in jets:
                 jets[time] = self._setting.schedule.jet(numbers, spread(value(time)))
             entry = _entry(jets[time], part)
             return numbers.ratio(entry, 1) if isinstance(entry, int) else entry

@@ -5,11 +5,11 @@ covariances, so the cost of a step does not grow with the number of draws before
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from itertools import combinations_with_replacement
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy as sp
 
@@ -71,7 +71,10 @@ def step_law(step: Step, after: Live, is_stochastic: bool, model_error: sp.Expr)
 
     writer = _Writer(len(inputs[0]), model_error)
     x, new = _pruned(step, after).take(inputs[0], kept, inputs[count:], writer.combine, writer.ask)  # type: ignore[arg-type]
-    states = [x, *(kept[1 - s.age][s.number] if s.age > 1 else new[s.number] for s in after)]
+    states: list[Any] = [
+        x,
+        *(kept[1 - s.age][s.number] if s.age > 1 else new[s.number] for s in after),
+    ]
     results = [state[0] for state in states]
     if is_stochastic:
         covariance = sp.eye(len(inputs))  # the draws are independent of all before them
@@ -83,7 +86,9 @@ def step_law(step: Step, after: Live, is_stochastic: bool, model_error: sp.Expr)
         results = [half[i, :].dot(rows[j, :]) for i, j in upper]
     results += [state[-1] for state in states]
     arguments = (path.w, *writer.variances, *writer.scalars.values(), *spreads, *means)
-    formula = Formula(arguments, tuple(results), tuple(writer.intermediates))
+    formula = Formula(
+        arguments, tuple(results), tuple((x, line) for line, x in writer.lines.items())
+    )
     return StepLaw(formula, tuple(writer.scalars))
 
 
@@ -113,10 +118,26 @@ def condot_velocity(model_error: sp.Expr = sp.S.Zero) -> tuple[Formula, Formula]
 
 @cache
 def _line(kind: str) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """A prediction is offset + slope·(x − centre) for μ = 1. Only its slope depends on w."""
+    """The centre, offset and top of a prediction's `_Answer`. Only the top has w, linearly."""
     prediction, slope = path.prediction(kind).xreplace({path.mu: sp.S.One}), sp.Dummy("A")
     centre = (path.x - path.velocity(slope).diff(slope)).xreplace({path.mu: sp.S.One})
-    return prediction.xreplace({path.x: centre}), prediction.diff(path.x), centre
+    top = sp.factor_terms(prediction.diff(path.x)) * path.variance()
+    return centre, prediction.xreplace({path.x: centre}), top
+
+
+class _Answer(NamedTuple):
+    """A prediction at a state, or a sum of predictions: offset·μ + slope·(state − centre·μ).
+
+    The slope is top/variance + error. It is not yet written down, so that predictions at one state
+    can be added up first, which is work on scalars alone.
+    """
+
+    state: _Linear
+    variance: sp.Expr
+    centre: sp.Expr
+    offset: sp.Expr
+    top: sp.Expr
+    error: sp.Expr
 
 
 class _Writer:
@@ -127,44 +148,51 @@ class _Writer:
         self._model_error = model_error
         self.variances: list[sp.Symbol] = []
         self.scalars: dict[sp.Expr, sp.Symbol] = {}
-        self.intermediates: list[tuple[sp.Symbol, sp.Expr]] = []
-        self._slopes: dict[tuple[sp.Expr, str], sp.Expr] = {}
+        self.lines: dict[sp.Expr, sp.Symbol] = {}
+        self._own: dict[sp.Expr, sp.Symbol] = {}  # the w of each variance
 
     def named(self, value: sp.Expr) -> sp.Expr:
-        if not value.is_Atom:
-            self.intermediates.append((sp.Symbol(f"line_{len(self.intermediates)}"), value))
-            return self.intermediates[-1][0]
-        return value
+        if value.is_Atom:
+            return value
+        return self.lines.setdefault(value, sp.Symbol(f"line_{len(self.lines)}"))
 
-    def combine(self, terms: list[tuple[sp.Expr, _Linear]]) -> _Linear:
-        weighted = [[self._scalar(weight) * x for x in state] for weight, state in terms]
-        return tuple(self.named(sp.Add(*(x[i] for x in weighted))) for i in range(self._width))
+    def combine(self, terms: list[tuple[sp.Expr, _Linear | _Answer]]) -> _Linear:
+        weighted, groups = [], defaultdict(list)
+        for weight, value in terms:
+            if isinstance(value, _Answer):
+                groups[value[:3]].append((weight, value))
+            else:
+                weighted.append((weight, value))
+        for shared, group in groups.items():
+            weight, answer = group[0]
+            if len(group) > 1:
+                sums = (sp.Add(*(w * x[part] for w, x in group)) for part in (3, 4, 5))
+                weight, answer = sp.S.One, _Answer(*shared, *sums)
+            weighted.append((weight, self._written(answer)))
+        rows = [[self._scalar(weight) * x for x in state] for weight, state in weighted]
+        return tuple(self.named(sp.Add(*(x[i] for x in rows))) for i in range(self._width))
 
-    def ask(self, call: Evaluation, state: _Linear) -> Sequence[_Linear]:
+    def ask(self, call: Evaluation, state: _Linear | _Answer) -> Iterator[_Answer]:
+        assert not isinstance(state, _Answer)
         self.variances.append(sp.Symbol(f"w_{len(self.variances)}"))
         jet = {symbol: f(call.time) for symbol, f in zip(path.JET, SCHEDULES, strict=True)}
-        answers = []
+        variance = path.variance().xreplace(jet)
+        self._own.setdefault(variance, self.variances[-1])  # stages at one time share their slope
         for kind in call.predictions:
-            offset, _, centre = (part.xreplace(jet) for part in _line(kind))
-            slope = self._slope(kind, call.time, jet)
-            mean = self._scalar(offset) + slope * (state[-1] - self._scalar(centre))
-            answers.append(tuple(map(self.named, (*(slope * x for x in state[:-1]), mean))))
-        return answers
+            centre, offset, top = _line(kind)
+            top = top.xreplace({path.beta * path.beta_rate: NOISE_PRODUCT(call.time)})
+            error = slope_error(kind, self._model_error) if self._model_error != 0 else sp.S.Zero
+            yield _Answer(state, variance, *(x.xreplace(jet) for x in (centre, offset, top, error)))
 
-    def _slope(self, kind: str, time: sp.Expr, jet: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
-        """Stages at one time share it, and predictions at one time the variance in it."""
-        own = {path.w: self.variances[-1]}
-        if (time, "variance") not in self._slopes:
-            variance = self._split(path.variance().xreplace(jet)).xreplace(own)
-            self._slopes[time, "variance"] = self.named(variance)
-        if (time, kind) not in self._slopes:
-            top = sp.factor_terms(_line(kind)[1]) * path.variance()
-            top = top.xreplace({path.beta * path.beta_rate: NOISE_PRODUCT(time)} | jet)
-            slope = self._split(top).xreplace(own) / self._slopes[time, "variance"]
-            if self._model_error != 0:
-                slope += self._split(slope_error(kind, self._model_error).xreplace(jet))
-            self._slopes[time, kind] = self.named(slope)
-        return self._slopes[time, kind]
+    def _written(self, answer: _Answer) -> _Linear:
+        (*spreads, mean), variance, centre, offset, top, error = answer
+        line = top.xreplace({path.w: sp.S.Zero}) + top.diff(path.w) * path.w
+        top, bottom = (
+            self._split(x).xreplace({path.w: self._own[variance]}) for x in (line, variance)
+        )
+        slope = self.named(top / self.named(bottom) + self._split(error))
+        mean = self._scalar(offset) + slope * (mean - self._scalar(centre))
+        return tuple(map(self.named, (*(slope * x for x in spreads), mean)))
 
     def _split(self, part: sp.Expr) -> sp.Expr:
         """`part`, with a scalar for each of its largest parts without w."""
