@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from condot.numeric.certificate import Certificate as Certificate
     from condot.numeric.error import SamplingError as SamplingError
     from condot.numeric.grid import Grid as Grid
+    from condot.numeric.mixture.error import MixtureError as MixtureError
+    from condot.numeric.mixture.target import Mixture as Mixture
     from condot.numeric.real import Real as Real
     from condot.numeric.sampler import Sampler as Sampler
     from condot.numeric.schedule import Schedule as Schedule
@@ -45,6 +47,8 @@ __version__ = "0.2.0"
 _HOMES = {
     "Target": "numeric.target",
     "load_target": "readers",
+    "Mixture": "numeric.mixture.target",
+    "MixtureError": "numeric.mixture.error",
     "calibrate": "api.calibrate",
     "Calibration": "calibration",
     "load_calibration": "schedule_file",

@@ -11,7 +11,8 @@ from contextvars import ContextVar
 _SWITCHES = "certify|exact|gentle|plain|standardize|strict"
 _VALUED = (
     "alpha|arithmetic|as|beta|check|columns|degree|digits|distinct|evaluations|grid|key|method"
-    "|model-error|order|parameters|sampler|schedule|solver|span|start|steps|tolerance|weights"
+    "|model-error|order|parameters|sampler|samples|schedule|seed|solver|span|start|steps"
+    "|tolerance|weights"
 )
 _KEYWORDS = {"as": "kind", "check": "checks", "model-error": "model_error"}
 # A word after a flag may be its value or the sentence going on, so the values are listed.

@@ -11,6 +11,7 @@ from condot.errors import InputError, excerpt
 from condot.numeric.arithmetic import ArithmeticName, as_arithmetic
 from condot.numeric.error import tolerance
 from condot.numeric.grid import GridLike, as_grid
+from condot.numeric.mixture.forms import refuse_mixture
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import NodalSchedule, Schedule
 from condot.numeric.schedule.typed.expressions import as_schedule
@@ -82,6 +83,7 @@ def check_theorems(
         <Verification: 2 passed>
     """
     names, arithmetic = _names(checks), as_arithmetic(arithmetic)
+    refuse_mixture(target)
     if target is None:
         target = getattr(beta, "target", None) or Target.paper(_DEFAULT_TARGET)
     elif not isinstance(target, Target):

@@ -1,55 +1,29 @@
 """Gaussian mixtures, whose CondOT field is known exactly."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-import sympy
-import torch
 from scipy.stats import ortho_group
 from sklearn.mixture import GaussianMixture
 from torch import Tensor
 
 import condot
 from condot.numeric.arithmetic import Array
-from condot.symbolic import path
-
-# Both are rational, so they take tensors as they are.
-_COMPONENT = sympy.lambdify((*path.JET, path.w), (path.variance(), path.field()), "math")
 
 
-@dataclass(frozen=True)
 class Mixture:
     """Component k has the mean `means[k]`, and `variances[k]` along the columns of `axes[k]`."""
 
-    weights: Array
-    means: Array
-    variances: Array
-    axes: Array
+    def __init__(self, weights: Array, means: Array, variances: Array, axes: Array) -> None:
+        self.means = means
+        self.law = condot.Mixture(weights, means, covariances=(axes * variances[:, None]) @ axes.mT)
 
     def target(self) -> condot.Target:
-        """The Gaussian with the same covariance."""
-        offsets = self.means - self.weights @ self.means
-        within = (self.axes * self.variances[:, None]) @ self.axes.mT
-        parts = within + offsets[:, :, None] * offsets[:, None]
-        return condot.Target.from_covariance(np.tensordot(self.weights, parts, 1))
+        """The centred Gaussian with the same covariance."""
+        return self.law.gaussian().with_mean(None)
 
     def velocity(self) -> Callable[[Tensor, Tensor], Tensor]:
-        """The components' fields, weighted by the posterior given each row of x."""
-        log_weights, means, variances, axes = map(
-            torch.tensor, (np.log(self.weights), self.means, self.variances, self.axes)
-        )
-
-        def velocity(x: Tensor, t: Tensor) -> Tensor:
-            spreads, slopes = _COMPONENT(t, 1, 1 - t, -1, variances)
-            offsets = (x - t * means[:, None]) @ axes
-            distances = (offsets**2 @ (1 / spreads)[:, :, None])[:, :, 0]
-            log_priors = log_weights - spreads.log().sum(dim=1) / 2
-            posterior = (log_priors[:, None] - distances / 2).softmax(dim=0)
-            pulls = (offsets * posterior[:, :, None]) @ (slopes[:, :, None] * axes.mT)
-            return pulls.sum(dim=0) + posterior.T @ means
-
-        return velocity
+        return self.law.velocity
 
 
 def ring(count: int, radius: float, deviation: float) -> Mixture:

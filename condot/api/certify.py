@@ -7,6 +7,7 @@ from condot.calibration import Calibration
 from condot.errors import InputError
 from condot.numeric import certificate
 from condot.numeric.arithmetic import to_fraction
+from condot.numeric.mixture.forms import refuse_mixture
 from condot.schedule_file import load_calibration
 
 
@@ -30,6 +31,7 @@ def certify(result: Calibration | str | os.PathLike[str]) -> certificate.Certifi
         >>> condot.certify(condot.calibrate([1, 4], steps=4)).proved
         True
     """
+    refuse_mixture(result)
     if isinstance(result, str | os.PathLike):
         result = load_calibration(result)
     if not isinstance(result, Calibration):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 from condot.api import advice
 from condot.api.targets import as_target
@@ -16,6 +16,8 @@ from condot.models.sampling import as_sampler
 from condot.numeric.arithmetic import ErrorArithmetic, as_error_arithmetic
 from condot.numeric.error import SamplingError, setting_error
 from condot.numeric.grid import GridLike, is_listed
+from condot.numeric.mixture.error import MixtureError, mixture_error, refuse_draws
+from condot.numeric.mixture.forms import MixtureLike, as_mixture
 from condot.numeric.problem import WHOLE_SPAN, Setting, as_any_grid
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.law import sampler_error
@@ -44,7 +46,7 @@ _Saved = TypeVar("_Saved")
 
 
 def sampling_error(
-    target: TargetLike | None = None,
+    target: TargetLike | MixtureLike | None = None,
     beta: str | sp.Expr | Schedule | Calibration | Sampler | None = None,
     steps: int | None = None,
     *,
@@ -58,12 +60,14 @@ def sampling_error(
     span: SpanLike | None = None,
     start: FormulaLike | None = None,
     model_error: FormulaLike | None = None,
-) -> SamplingError:
-    """The exact error of a sampler on a Gaussian; by default, of CondOT with midpoint steps.
+    samples: int | None = None,
+    seed: int | None = None,
+) -> SamplingError | MixtureError:
+    """The exact error of a sampler; by default, of CondOT with midpoint steps.
 
     Args:
-        target: A `Target`, or anything that `load_target` reads. By default, the one that the
-            calibration was made for.
+        target: A `Target`, or anything that `load_target` reads; or a `Mixture`, its file or a
+            fitted `GaussianMixture`. By default, the one that the calibration was made for.
         beta: The noise schedule, as a formula in t such as "cos(pi*t/2)"; by default "1-t".
         steps: The number of steps.
         alpha: The signal schedule; by default "t".
@@ -82,10 +86,14 @@ def sampling_error(
             mean. By default it is β at the first time, and the mean is 0.
         model_error: A formula in t and the variance w, which the model adds to the slope of its
             CondOT field.
+        samples: For a mixture in more dimensions than one, the number of draws; by default 4,096,
+            or as few as 256 for a large mixture.
+        seed: Of those draws; by default 0.
 
     Returns:
         The output's law and its distance from the target. If the target came from a float64
-        eigensolver, at most 16 digits are meaningful; `target.describe_round_off()` says so.
+        eigensolver, at most 16 digits are meaningful; `target.describe_round_off()` says so. For a
+        mixture, a `MixtureError`.
 
     Raises:
         InputError: If the arguments conflict, or the field is not finite at one of the times.
@@ -99,6 +107,8 @@ def sampling_error(
         4.56522e-5
     """
     arithmetic = as_error_arithmetic(arithmetic)
+    if (mixture := as_mixture(target)) is None:
+        refuse_draws(samples, seed)
     if isinstance(beta, Sampler) and sampler is None:
         beta, sampler = None, beta
     if sampler is not None:
@@ -113,6 +123,8 @@ def sampling_error(
             )
         table = open_sampler(sampler)
         error = as_model_error(model_error)
+        if mixture:
+            return mixture_error(mixture, table, _digits(digits), arithmetic, error, samples, seed)
         found = sampler_error(_target(target), table, _digits(digits), arithmetic, error)
         if found.target.variances[0] == 0 and 1 in table.times:
             advice.warn([advice.end_limit_warning("this sampler")])
@@ -135,7 +147,7 @@ def sampling_error(
         schedule = schedule.schedule
     digits = _digits(digits)
     ends = as_span(span)
-    chosen, gaussian = _as_schedule(schedule, beta, alpha, ends), _target(target)
+    chosen, law = _as_schedule(schedule, beta, alpha, ends), mixture or _target(target)
     times = as_any_grid("uniform" if grid is None else grid, steps, ends or WHOLE_SPAN)
     setting = Setting(
         as_method("midpoint" if method is None else method, digits),
@@ -145,7 +157,10 @@ def sampling_error(
         as_start(start),
         as_model_error(model_error),
     )
-    found, meets_limit = setting_error(gaussian, setting, digits, arithmetic)
+    if not isinstance(law, Target):
+        advice.warn(_warnings(setting, False, calibration))
+        return mixture_error(law, setting, digits, arithmetic, setting.model_error, samples, seed)
+    found, meets_limit = setting_error(law, setting, digits, arithmetic)
     advice.warn(_warnings(setting, meets_limit, calibration))
     return found
 
@@ -182,10 +197,10 @@ def _opened(
         raise InputError(f"{refusal} To measure its error, give it as {other_flag}.") from None
 
 
-def _target(target: TargetLike | None) -> Target:
+def _target(target: TargetLike | MixtureLike | None) -> Target:
     if target is None:
         raise InputError("the target is missing. Give one, or a calibration as --schedule.")
-    return as_target(target)
+    return as_target(cast("TargetLike", target))
 
 
 def _digits(digits: int | None) -> int:

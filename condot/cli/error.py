@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Option
 
-from condot.cli import options
+from condot.cli import mixture_error, options
 from condot.cli.output import counted, print_json, print_table, showing_progress
 from condot.cli.target import TargetOptions, with_target_options
+from condot.errors import InputError
 
 if TYPE_CHECKING:
     from condot.calibration import Calibration
     from condot.numeric.error import SamplingError
+    from condot.numeric.mixture.error import MixtureError
     from condot.numeric.real import Real
     from condot.numeric.sampler import Sampler
 
@@ -51,24 +53,37 @@ def error(
             help="balls; mpmath: the same figures, more slowly; or float64: fewer digits, quickly.",
         ),
     ] = "balls",
+    samples: Annotated[
+        int | None, Option(metavar="N", help="Draws, for a mixture in more dimensions than one.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Of those draws; 0 by default.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Compute the exact error of a method, a schedule or a sampler."""
+    """Compute the exact error of a method, a schedule or a sampler.
+
+    TARGET may be the JSON file of a mixture of Gaussians.
+    """
     from condot.api.sampling_error import open_calibration, open_sampler, sampling_error
     from condot.numeric.arithmetic import as_error_arithmetic
+    from condot.numeric.error import SamplingError
+    from condot.numeric.target import Target
 
     road = as_error_arithmetic(arithmetic)
     table = None if sampler is None else open_sampler(sampler)
     saved: Calibration | Path | None = schedule
-    target = given.read() if schedule is None else given.read_if_given()
+    target = given.read_mixture() or (given.read() if schedule is None else given.read_if_given())
     if target is None:
         assert schedule is not None
         saved = open_calibration(schedule)
         target = saved.target
         print(f"target: that of the schedule, {target.describe()}", file=sys.stderr)
+    if mean is not None:
+        if not isinstance(target, Target):
+            raise InputError("a mixture's file holds its means. Leave --mean out.")
+        target = target.with_mean(mean)
     with showing_progress():
         found = sampling_error(
-            target if mean is None else target.with_mean(mean),
+            target,
             beta,
             steps,
             alpha=alpha,
@@ -81,23 +96,37 @@ def error(
             span=span,
             start=start,
             model_error=model_error,
+            samples=samples,
+            seed=seed,
         )
         # A calibrated schedule changes with S, so the asymptotics do not describe it.
-        predicted = found.predicted_w2_squared if schedule is None else None
+        is_predicted = schedule is None
         description, keys = _described(found, table)
-        data = keys | _figures(found, predicted) if as_json else None
-    if data is not None:
-        print_json(data)
-        return
-    rows = [("sampler", description), ("W2²", str(found.w2_squared))]
+        if isinstance(found, SamplingError):
+            predicted = found.predicted_w2_squared if is_predicted else None
+            rows = _rows(found, predicted)
+            keys |= _figures(found, predicted) if as_json else {}
+        else:
+            rows = mixture_error.rows(found, is_predicted)
+            keys |= mixture_error.figures(found, is_predicted)
+    if as_json:
+        print_json(keys)
+    else:
+        print_table([("sampler", description), *rows])
+
+
+def _rows(found: "SamplingError", predicted: "Real | None") -> list[tuple[str, str]]:
+    rows = [("W2²", str(found.w2_squared))]
     if predicted is not None:
         rows.append(("W2², to leading order", str(predicted)))
     if found.mean_error_squared:
         rows.append(("of which the mean's", str(found.mean_error_squared)))
-    print_table([*rows, ("max relative scale error", str(found.max_relative_scale_error))])
+    return [*rows, ("max relative scale error", str(found.max_relative_scale_error))]
 
 
-def _described(found: "SamplingError", table: "Sampler | None") -> tuple[str, dict[str, object]]:
+def _described(
+    found: "SamplingError | MixtureError", table: "Sampler | None"
+) -> tuple[str, dict[str, object]]:
     """What was measured, in words and as JSON keys."""
     from condot.numeric.problem import WHOLE_SPAN
 
@@ -120,8 +149,8 @@ def _described(found: "SamplingError", table: "Sampler | None") -> tuple[str, di
             extras["start"] = _formula_text(setting.start)
             words.append(f"start {extras['start']}")
     words.append(counted(found.field_evaluations or 0, "field evaluation"))
-    if found.model_error != 0:
-        extras["model_error"] = _formula_text(found.model_error)
+    if (model_error := getattr(found, "model_error", 0)) != 0:
+        extras["model_error"] = _formula_text(model_error)
         words.append(f"model error {extras['model_error']}")
     return ", ".join(words), keys | {"field_evaluations": found.field_evaluations} | extras
 

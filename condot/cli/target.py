@@ -13,6 +13,7 @@ from condot.cli.output import note, showing_progress
 from condot.errors import InputError
 
 if TYPE_CHECKING:
+    from condot.numeric.mixture.target import Mixture
     from condot.numeric.target import Target
 
 Source = Annotated[
@@ -69,6 +70,14 @@ class TargetOptions:
         for text in filter(None, (*target.notes, target.describe_round_off())):
             note(text)
         return target
+
+    def read_mixture(self) -> "Mixture | None":
+        """The mixture that the file holds, unless another option says how to read it."""
+        from condot.numeric.mixture.forms import as_mixture
+
+        if mixture := as_mixture(self.source) if self == TargetOptions(self.source) else None:
+            print(f"target: a mixture of {mixture.describe()}", file=sys.stderr)
+        return mixture
 
     def read_if_given(self) -> "Target | None":
         """For a command that can do without a target."""

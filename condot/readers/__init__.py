@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from condot.errors import InputError, excerpt
+from condot.numeric.mixture.forms import refuse_mixture
 from condot.numeric.target import Numbers, Target
 from condot.readers.request import IN_MEMORY, KINDS, Request, column_names, refuse_flags
 
@@ -68,6 +69,8 @@ def load_target(
         what = "a Target" if isinstance(source, Target) else source
         refuse_flags(what, flags | {"--standardize": standardize or None})
         return source if isinstance(source, Target) else Target.paper(source[6:])
+    if key is None:
+        refuse_mixture(source)
     if weights is not None:
         if kind not in (None, "samples"):
             raise InputError(f"--weights is for samples. Leave it out, or leave out --as {kind}.")

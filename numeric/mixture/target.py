@@ -1,0 +1,285 @@
+"""A mixture of Gaussians as a target, with its exact field."""
+
+import json
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from condot.atomic import write_atomically
+from condot.errors import InputError, excerpt
+from condot.limits import MAX_TEXT_BYTES
+from condot.numeric.arithmetic import FLOAT64, Array, FloatArray
+from condot.numeric.arithmetic.kernels import kernel
+from condot.numeric.mixture.components import checked_components
+from condot.numeric.mixture.field import Batch, Field, float_odds
+from condot.numeric.target import Numbers, Target
+from condot.numeric.target.entries import as_array, counted, shape_text
+from condot.symbolic.exact import exact_text
+from condot.symbolic.mixture import condot_component
+
+_EXAMPLE = '{"weights": [0.3, 0.7], "means": [-1, 1], "variances": [0.25, 0.5]}'
+
+
+class Fitted(Protocol):
+    """scikit-learn's `GaussianMixture` or `BayesianGaussianMixture`."""
+
+    covariance_type: str
+
+
+class Mixture:
+    """The target Σ weights[k]·N(means[k], Σ_k), for `sampling_error`.
+
+    A float counts as the decimal that it prints as, and text such as "1/3" is read exactly. In
+    more dimensions than one, all is held in float64.
+
+    Args:
+        weights: K positive numbers that sum to 1, for at most 1,000 components.
+        means: K numbers, or K rows of d, for at most 4,096 dimensions.
+        variances: One number for all components, one for each, or K diagonals of d.
+        covariances: In place of the variances: K matrices of d×d, or one that they share.
+
+    Attributes:
+        weights: K floats.
+        means: K rows of d floats.
+        variances: K rows of d floats: each component's variances along its `axes`.
+        axes: K matrices, whose columns are those axes. None for the coordinate axes.
+        components: In one dimension, each weight, mean and variance as a fraction. Else empty.
+
+    Raises:
+        InputError: If the shapes disagree, the weights do not sum to 1 within 1e-5, or a weight or
+            a variance is not positive.
+
+    Examples:
+        >>> import condot
+        >>> condot.Mixture([0.3, 0.7], [-1, 1], ["1/4", "1/2"])
+        <Mixture: 2 components in 1 dimension>
+    """
+
+    def __init__(
+        self,
+        weights: Numbers,
+        means: Numbers,
+        variances: Numbers | None = None,
+        *,
+        covariances: Numbers | None = None,
+    ) -> None:
+        found = checked_components(weights, means, variances, covariances)
+        self.weights, self.means, self.variances, self.axes, self.components = found
+
+    @classmethod
+    def from_sklearn(cls, model: Fitted) -> Self:
+        """The mixture that scikit-learn has fitted, with any `covariance_type`.
+
+        Args:
+            model: A `GaussianMixture` or a `BayesianGaussianMixture`, after `fit`.
+
+        Returns:
+            The mixture.
+
+        Raises:
+            InputError: If the model is not fitted.
+
+        Examples:
+            >>> import condot
+            >>> from types import SimpleNamespace as GaussianMixture
+            >>> fitted = GaussianMixture(
+            ...     covariance_type="spherical", weights_=[1], means_=[[0, 1]], covariances_=[2]
+            ... )
+            >>> condot.Mixture.from_sklearn(fitted)
+            <Mixture: 1 component in 2 dimensions>
+        """
+        try:
+            data = {key: getattr(model, f"{key}_") for key in ("weights", "means", "covariances")}
+            return cls._from_mapping(data | {"covariance_type": model.covariance_type})
+        except AttributeError:
+            raise InputError(
+                f"this {type(model).__name__} is no fitted GaussianMixture. Call its fit first."
+            ) from None
+
+    @classmethod
+    def from_json(cls, source: str | os.PathLike[str] | Mapping[str, Any]) -> Self:
+        """From a JSON file, or its object, whose keys are the arguments of `Mixture`.
+
+        With a key "covariance_type", "covariances" has the shape that scikit-learn gives it.
+
+        Args:
+            source: The file's path, or a dictionary.
+
+        Returns:
+            The mixture. A decimal in the file is read exactly.
+
+        Raises:
+            InputError: If the file cannot be read, or holds no mixture.
+
+        Examples:
+            >>> import condot
+            >>> condot.Mixture.from_json({"weights": [0.5, 0.5], "means": [-1, 1], "variances": 1})
+            <Mixture: 2 components in 1 dimension>
+        """
+        if isinstance(source, Mapping):
+            return cls._from_mapping(source)
+        path = Path(source)
+        try:
+            if path.stat().st_size > MAX_TEXT_BYTES:
+                raise InputError(f"{path} is too large. Give its arrays to condot.Mixture.")
+            data = json.loads(path.read_bytes(), parse_float=_decimal)
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path} is not valid JSON ({error}). Write {_EXAMPLE}.") from None
+        return cls._from_mapping(data if isinstance(data, dict) else {})
+
+    @classmethod
+    def _from_mapping(cls, data: Mapping[str, Any]) -> Self:
+        if not {"weights", "means"} <= data.keys():
+            raise InputError(f"a mixture needs the keys of {_EXAMPLE}.")
+        variances, covariances = data.get("variances"), data.get("covariances")
+        if (kind := data.get("covariance_type")) not in (None, "full", "tied", "diag", "spherical"):
+            raise InputError(
+                f"unknown covariance_type {excerpt(kind)}. Use full, tied, diag or spherical."
+            )
+        if kind in ("diag", "spherical") and variances is None:
+            variances, covariances = covariances, None
+        elif kind == "tied" and covariances is not None:
+            shared, count = as_array(covariances, "covariances"), np.size(data["weights"])
+            covariances = np.broadcast_to(shared, (count, *shared.shape[-2:]))
+        return cls(data["weights"], data["means"], variances, covariances=covariances)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the JSON file that `from_json` and `condot error` read.
+
+        Args:
+            path: Where to write it.
+
+        Raises:
+            InputError: If the file cannot be written.
+
+        Examples:
+            >>> import condot
+            >>> condot.Mixture([0.3, 0.7], [-1, 1], [0.25, 0.5]).save("mixture.json")
+        """
+        spread = "variances" if self.axes is None else "covariances"
+        if self.components:
+            columns = [list(map(exact_text, part)) for part in zip(*self.components, strict=True)]
+        else:
+            spreads = self.variances if self.axes is None else self._covariances(self.axes)
+            columns = [part.tolist() for part in (self.weights, self.means, spreads)]
+        data = dict(zip(("weights", "means", spread), columns, strict=True))
+        write_atomically(path, json.dumps(data) + "\n")
+
+    @property
+    def dimension(self) -> int:
+        """d, the number of coordinates."""
+        return int(self.means.shape[1])
+
+    def gaussian(self) -> Target:
+        """The Gaussian with the same mean and covariance, which `calibrate` takes.
+
+        Examples:
+            >>> import condot
+            >>> condot.Mixture([0.5, 0.5], [-1, 1], 0.25).gaussian().variances
+            (Fraction(5, 4),)
+        """
+        if self.components:
+            mean = sum(c.weight * c.mean for c in self.components)
+            variance = sum(c.weight * (c.variance + (c.mean - mean) ** 2) for c in self.components)
+            return Target.from_variances([variance], [mean])
+        centre = self.weights @ self.means
+        offsets = self.means - centre
+        if self.axes is None:
+            within = np.diag(self.weights @ self.variances)
+        else:
+            within = np.tensordot(self.weights, self._covariances(self.axes), 1)
+        between = (offsets.T * self.weights) @ offsets
+        return Target.from_covariance(within + (between + between.T) / 2, centre)
+
+    def velocity(self, x: Batch, t: float | Batch) -> Batch:
+        """The exact field under CondOT: a model for `sample` and `tune`.
+
+        Args:
+            x: A NumPy array, a JAX array or a torch tensor of shape (…, d), or with rows of d
+                entries in any shape. In one dimension, every entry is a point.
+            t: The time, from 0 (noise) to 1 (data): a number, or one for each point.
+
+        Returns:
+            E[data − noise | x], in the library, shape, dtype and device of x. Gradients pass
+            through it.
+
+        Raises:
+            InputError: If a shape does not fit.
+
+        Examples:
+            >>> import condot
+            >>> import numpy as np
+            >>> mixture = condot.Mixture([0.5, 0.5], [-1, 1], 0.25)
+            >>> rk4 = condot.Sampler.stock("rk4", evaluations=64)
+            >>> condot.sample(mixture.velocity, np.ones(1), rk4).round(3)
+            array([1.238])
+        """
+        x, xp = _with_library(x)
+        dtype = x.dtype if x.dtype in (xp.float32, xp.float64) else xp.float32
+        where = {"device": x.device} if xp.__name__ == "torch" else {}
+
+        def wide(values: Batch) -> Batch:
+            if hasattr(values, "to"):  # unlike `asarray`, this keeps a tensor's gradient
+                return values.to(dtype=dtype, **where)
+            return xp.asarray(values, dtype=dtype, **where)
+
+        points, times = self._points(wide(x)), wide(t).reshape(-1, 1)
+        if len(times) not in (1, len(points)):
+            raise InputError(f"{len(times)} times are given for {len(points)} points. Give one.")
+        *law, values, slopes = kernel(condot_component())(
+            FLOAT64, times, wide(self.variances)[:, None], wide(self.means)[:, None]
+        )
+        axes = None if self.axes is None else wide(self.axes)
+        field = Field.of(wide(np.log(self.weights)), law, [(values, slopes)], axes, xp.log)
+        answer = field.predictions(points, float_odds(xp))[0].reshape(x.shape)
+        return answer.to(x.dtype) if where else answer.astype(x.dtype)
+
+    def describe(self) -> str:
+        """Its size, in words.
+
+        Examples:
+            >>> import condot
+            >>> condot.Mixture([1], [[0, 0]], 1).describe()
+            '1 component in 2 dimensions'
+        """
+        count, dimension = self.means.shape
+        return f"{counted(count, 'component')} in {counted(dimension, 'dimension')}"
+
+    def _points(self, x: Batch) -> Batch:
+        shape, size = tuple(x.shape), self.dimension
+        if size > 1 and size not in (np.prod(shape[-1:]), np.prod(shape[1:])):
+            raise InputError(
+                f"x has the shape {shape_text(shape)}, and the mixture has dimension {size}. Give "
+                f"rows of {size} entries."
+            )
+        return x.reshape(-1, size)
+
+    def _covariances(self, axes: FloatArray) -> Array:
+        matrices = (axes * self.variances[:, None]) @ axes.mT
+        return (matrices + matrices.mT) / 2
+
+    def __repr__(self) -> str:
+        return f"<Mixture: {self.describe()}>"
+
+
+def _decimal(text: str) -> float | str:
+    """A float, unless that would lose digits that the file has."""
+    return float(text) if len(text) < 16 or repr(float(text)) == text else text
+
+
+def _with_library(x: Batch) -> tuple[Batch, Any]:
+    """x as an array of floats, and the module whose functions take it."""
+    torch = sys.modules.get("torch")  # whoever holds a tensor has imported it
+    if torch and isinstance(x, torch.Tensor):
+        return x if x.is_floating_point() else x.double(), torch
+    xp = getattr(x, "__array_namespace__", lambda: np)()
+    x = xp.asarray(x)
+    return x if xp.isdtype(x.dtype, "real floating") else x.astype(float), xp
