@@ -12,6 +12,7 @@ from condot.verify.theorems import (
     certificates,
     law,
     limit,
+    mixture,
     nodal,
     rates,
     response,
@@ -140,6 +141,21 @@ CHECKS = {
         samplers.rescheduling,
         ("beyond the paper",),
         "A schedule's sampler, saved or not, takes that schedule's steps on CondOT's field.",
+    ),
+    "cumulant-defect": _Entry(
+        mixture.cumulant_defect,
+        ("beyond the paper",),
+        "For any target on the line, a step's defect is a polynomial in the data's cumulants.",
+    ),
+    "mixture-error": _Entry(
+        mixture.mixture_distance,
+        ("beyond the paper",),
+        "A mixture's W2² is the mean squared gap from the quantile map, if the sampler's rises.",
+    ),
+    "mixture-rate": _Entry(
+        mixture.mixture_rate,
+        ("beyond the paper",),
+        "The flow carries that defect to the leading terms of a mixture's W2² and mean error.",
     ),
     "mpmath-asymptotics": _Entry(
         arithmetics.mpmath_asymptotics,

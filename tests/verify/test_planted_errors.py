@@ -100,6 +100,8 @@ def test_products_that_refuse_every_call(everywhere, cli, error):
         "grids",
         "step-functions",
         "rescheduling",
+        "cumulant-defect",
+        "mixture-rate",
     }
     names = [name for name in CHECKS if name not in without_products]
     run = cli("verify", "--variances", "2", "--steps", 2, "--check", ",".join(names), "--json")
