@@ -13,6 +13,7 @@ from condot.verify.theorems import (
     law,
     limit,
     mixture,
+    model_error,
     nodal,
     rates,
     response,
@@ -156,6 +157,11 @@ CHECKS = {
         mixture.mixture_rate,
         ("beyond the paper",),
         "The flow carries that defect to the leading terms of a mixture's W2² and mean error.",
+    ),
+    "model-error": _Entry(
+        model_error.model_error,
+        ("beyond the paper",),
+        "A slope off by a leaves the floor ∫a dt under any schedule, and ends calibration's gain.",
     ),
     "mpmath-asymptotics": _Entry(
         arithmetics.mpmath_asymptotics,

@@ -26,7 +26,7 @@ SCHEDULERS = {
 
 
 def predictions(x, alpha, beta):
-    """The exact data and noise. Row 0 of x is the factor of the mean, and the rest those of draws."""
+    """The exact data and noise. Row 0 of x holds the mean's factor, and the rest the draws'."""
     mean = torch.zeros_like(x)
     mean[0] = 1
     variances = torch.tensor(VARIANCES)
