@@ -3,12 +3,14 @@
 A `Problem` is what can be calibrated. A `Setting` is anything whose exact error can be found.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import groupby
+from itertools import groupby, islice
 
 import sympy as sp
 
+from condot import progress
 from condot.errors import InputError, excerpt
 from condot.limits import whole_number
 from condot.numeric.arithmetic import Arithmetic, Array, balls, to_fraction
@@ -113,14 +115,12 @@ class Setting:
                 "balls and a tableau, with no span, start, model error or formula for a grid."
             )
         try:
-            runs = [(step, sum(1 for _ in run)) for step, run in groupby(self.method.steps(steps))]
+            runs = self._grouped(self.method.steps(steps))
         except BranchError:
             if steps > MAX_TRACED_STEPS:
-                raise InputError(
-                    f"{name} branches on a symbol, so each step is traced anew, and {steps:,} are "
-                    f"past the limit of {MAX_TRACED_STEPS:,}. Take fewer."
-                ) from None
-            runs = [(step, 1) for step in self.method.steps_at(self._exact_times())]
+                raise self._too_many_kinds() from None
+            alpha, beta = map(ordinary, self.schedule.expressions())
+            runs = self._grouped(self.method.steps_at(self._exact_times(), (alpha, beta)))
         found = {x for step in dict(runs) for x in sp.Tuple(*step.expressions()).free_symbols}
         if own := sorted(str(x) for x in found - {START, SIZE} if not isinstance(x, KeptScalar)):
             raise InputError(
@@ -128,6 +128,25 @@ class Setting:
                 "its place."
             )
         return runs
+
+    def _grouped(self, steps: Iterable[Step]) -> list[tuple[Step, int]]:
+        def reported() -> Iterator[Step]:
+            for n, step in enumerate(steps):
+                if n % 128 == 127:
+                    progress.report("tracing the steps", n, self.grid.steps)
+                yield step
+
+        runs = ((step, sum(1 for _ in run)) for step, run in groupby(reported()))
+        if len(found := list(islice(runs, MAX_TRACED_STEPS + 1))) > MAX_TRACED_STEPS:
+            raise self._too_many_kinds()
+        return found
+
+    def _too_many_kinds(self) -> InputError:
+        return InputError(
+            f"the steps of {excerpt(self.method.name)} depend on their count or branch on the "
+            f"time, so each is derived anew, and {self.grid.steps:,} are past the limit of "
+            f"{MAX_TRACED_STEPS:,}. Take fewer."
+        )
 
     def _exact_times(self) -> list[sp.Expr]:
         grid, (first, last) = self.grid, self.span

@@ -120,9 +120,9 @@ def _drift(page: Page, error: sp.Expr | None, arguments: dict[str, sp.Expr]) -> 
     page.say("CondOT's own bias has the coefficient")
     page.define(s.bias, condot_error.bias())
     page.say(
-        "So $e_k = Φ_k + Φ_{2,k} h^2 + d_k h^3$, but for terms in $h^4$ and in $ΔA_k h^3$. A schedule "
-        "within $O(h)$ of CondOT that is calibrated to the perfect model has the same error "
-        "without the term in $d_k$. This paragraph is argued, and not checked by machine."
+        "So $e_k = Φ_k + Φ_{2,k} h^2 + d_k h^3$, but for terms in $h^4$ and in $ΔA_k h^3$. A "
+        "schedule within $O(h)$ of CondOT that is calibrated to the perfect model has the same "
+        "error without the term in $d_k$. This paragraph is argued, and not checked by machine."
     )
 
 
@@ -133,8 +133,9 @@ def _calibration(page: Page, arguments: dict[str, sp.Expr]) -> None:
     )
     ratio, equal, even = named("J_{CondOT}/J_{cal}"), named("S_{eq}"), named("S_{even}")
     page.say(
-        "For a small model error and many steps, $Φ_{2,k} h^2$ is far below $Φ_k$. If $Φ_k ≠ 0$, the "
-        "direction's share of $J_S$ under CondOT, over that under the calibration, is then about"
+        "For a small model error and many steps, $Φ_{2,k} h^2$ is far below $Φ_k$. If $Φ_k ≠ 0$, "
+        "the direction's share of $J_S$ under CondOT, over that under the calibration, is then "
+        "about"
     )
     shown = written(1, s.bias / (_FLOOR * _STEPS**3)) ** 2
     page.define(ratio, plain / calibrated, shown, given=free)

@@ -1,17 +1,19 @@
 """A method: a step function, and the steps that it takes one after another."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextvars import copy_context
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import sympy as sp
 
 from condot.errors import InputError, excerpt
+from condot.symbolic import path
 from condot.symbolic.methods.butcher import Tableau
-from condot.symbolic.methods.flow import SIZE, START, Flow, Step, StepFunction, trace
+from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Flow, Step, StepFunction, trace
 from condot.symbolic.methods.memory import EMPTY, KeptScalar, Packed
-from condot.symbolic.methods.operands import Scalar, State
+from condot.symbolic.methods.operands import KNOWN_PATH, Scalar, State
 
 HORIZON = 64  # steps that are traced, if the memory never takes a form that it had before
 
@@ -76,11 +78,18 @@ class Method:
             step, memory = self._step(memory, n == count - 1)
             yield step
 
-    def steps_at(self, times: Sequence[sp.Expr]) -> Iterator[Step]:
-        """The steps between these times, with numbers in place of `START` and `SIZE`."""
-        memory = EMPTY
+    def steps_at(
+        self, times: Sequence[sp.Expr], schedule: tuple[sp.Expr, sp.Expr] | None = None
+    ) -> Iterator[Step]:
+        """The steps between these times, with numbers in place of `START` and `SIZE`.
+
+        Given the `schedule`, α and β in `path.t`, it can also follow a branch on their values.
+        """
+        memory, context = EMPTY, copy_context()
+        if schedule:
+            context.run(KNOWN_PATH.set, partial(_along, schedule))
         for n, ends in enumerate(pairwise(times)):
-            step, memory = self._trace(memory, n == len(times) - 2, ends)
+            step, memory = context.run(self._trace, memory, n == len(times) - 2, ends)
             yield step
 
     @cached_property
@@ -137,6 +146,14 @@ class Method:
             message = f"the step function {excerpt(self.name)} cannot be used, as {error}"
             raise type(error)(message) from error.__cause__
         return step.changed(lambda x: x.xreplace(self.values)) if self.values else step, after
+
+
+def _along(schedule: tuple[sp.Expr, sp.Expr], expression: sp.Expr) -> sp.Expr:
+    for function, symbol in zip(SCHEDULES, path.JET, strict=True):
+        if expression.has(function):
+            formula = path.along(symbol, *schedule)
+            expression = expression.replace(function, partial(formula.subs, path.t))
+    return expression
 
 
 def _require_same(first: tuple[Step, Packed], second: tuple[Step, Packed]) -> None:

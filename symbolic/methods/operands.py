@@ -9,6 +9,7 @@ from __future__ import annotations
 import numbers
 import operator
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from decimal import Decimal
 from fractions import Fraction
 from typing import Literal, NamedTuple, NoReturn, TypeAlias
@@ -37,6 +38,10 @@ class Source(NamedTuple):
 
 
 Form: TypeAlias = tuple[tuple[Source, sp.Expr], ...]  # sources in order, with their weights
+
+
+# While a step is traced at given times on a given path, this puts in the values of α and β.
+KNOWN_PATH: ContextVar[Callable[[sp.Expr], sp.Expr] | None] = ContextVar("path", default=None)
 
 
 class BranchError(InputError):
@@ -97,6 +102,8 @@ def _comparison(operation: Callable[[Fraction, int], bool]) -> Callable[[Scalar,
         if (given := sp.S(other) if is_infinite else expression_of(other)) is None:
             return NotImplemented  # type: ignore[no-any-return]
         difference = self.expression - given
+        if not difference.is_comparable and (along_path := KNOWN_PATH.get()):
+            difference = along_path(difference)
         if not difference.is_comparable:
             raise branch_error()
         return bool(operation(difference, 0))

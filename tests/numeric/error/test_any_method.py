@@ -111,6 +111,14 @@ def by_halves(flow, x, t, t_next, memory):
     return x + (u if t < 0.45 else flow.velocity(x + u * h / 2, t + h / 2)) * h, None
 
 
+def until_no_noise(flow, x, t, t_next, memory):
+    """Heun's step, but Euler's where β falls to 0 or the signal is still weak."""
+    h, u = t_next - t, flow.velocity(x, t)
+    if flow.beta(t_next) == 0 or flow.alpha(t) / flow.beta(t) < 0.4:
+        return x + u * h, None
+    return x + (u + flow.velocity(x + u * h, t_next)) * h / 2, None
+
+
 def counting(flow, x, t, t_next, memory):
     n = (memory or 0) + 1
     return x + flow.velocity(x, t + (t_next - t) * (n % 2) / n / 2) * (t_next - t), n
@@ -131,6 +139,7 @@ def nested_time(flow, x, t, t_next, memory):
         (noisy_multistep, "circle"),
         (by_halves, "condot"),
         (counting, "circle"),
+        (until_no_noise, "circle"),
         (nested_time, "circle"),
         (METHODS["dpmpp-2m"].function, "condot"),
     ],
