@@ -190,7 +190,7 @@ def _means_of(name: str, shapes: Shapes) -> list[str]:
 
 def _repeated(values: Any, multiplicities: Any) -> Any:
     """As a saved schedule lists its target."""
-    values = as_array(_loaded(values), "variances").ravel()
+    values = _loaded(values).ravel()
     counts = exact_vector(_loaded(multiplicities), "multiplicity")
     whole = all(count.denominator == 1 and count > 0 for count in counts)
     if not whole or len(counts) != len(values) or sum(counts) > MAX_VARIANCES:

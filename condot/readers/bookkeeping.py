@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from condot.errors import InputError
 from condot.numeric.arithmetic import Array
 from condot.readers.columns import Column, Table, counts
 from condot.readers.names import INDEX, KIND_OF_LIST, NUMBERING, STEP, role
@@ -127,15 +126,12 @@ def linear(name: str, weights: Array) -> Array:
     return weights
 
 
-def refuse_repeated_draws(own: list[Column], source: str) -> None:
+def refuse_repeated_draws(own: list[Column], request: Request) -> None:
     """In the long form of a frame, a row is one entry of a draw."""
     numbering = [c.labels for c in own if _matching(f"{_CHAIN}|{_DRAW}", [c.name])]
     draws = list(zip(*numbering, strict=True))
     if len(numbering) > 1 and 2 * len(set(draws)) <= len(draws):
-        raise InputError(
-            f"{source} has several rows for each draw. Pivot it to one row for each, or if its "
-            "rows are samples as they stand, say --as samples."
-        )
+        raise request.doubt("has several rows for each draw. Pivot it to one row for each")
 
 
 def _matching(pattern: str, names: Iterable[str]) -> list[str]:

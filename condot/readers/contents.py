@@ -29,7 +29,7 @@ def target_in(contents: Any, request: Request) -> Target:
         credit = f" {excerpt(request.label)}" if len(entries) > 1 else ""
     else:
         refuse_flags(f"{request.source}, which holds one array or table", {"--key": request.key})
-        # A title or a file's name is no proof: think of cov_double_precision.csv.
+        # A title or a file's name is no proof: think of cov_high_precision.csv.
         titles = [text for _, text in contents.titles] if isinstance(contents, Table) else []
         if request.kind is None and "precision" in map(hint, [Path(request.source).name, *titles]):
             request.note(

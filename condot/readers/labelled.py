@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from condot.errors import InputError, excerpt
 from condot.limits import MAX_DIMENSION
 from condot.numeric.arithmetic import Array
 from condot.numeric.target.matrices import is_diagonal
@@ -40,10 +39,8 @@ def matrix_in(table: Table, data: list[Column], request: Request) -> tuple[Array
     chosen = table.chosen(request)
     check_usable([*block.columns, *chosen], request.source)
     if outside := [column for column in chosen if column not in block.columns]:
-        raise InputError(
-            f"column {excerpt(outside[0].name)} is not part of the matrix in {request.source}. "
-            "Leave it out of --columns, or say --as samples."
-        )
+        name = table.called(outside[0])
+        raise request.doubt(f"holds a matrix without column {name}. Leave it out of --columns")
     matrix = stacked(block.columns)[block.rows]
     if is_diagonal(np.nan_to_num(matrix)) and np.isfinite(matrix.diagonal()).all():
         matrix = matrix.astype(object)  # a diagonal matrix keeps all its digits
@@ -62,10 +59,8 @@ def _with_extras(block: Block, request: Request) -> Request:
     if not extras:
         return request
     if request.kind is None and request.columns is None:
-        size = len(block.rows)
-        raise InputError(
-            f"{request.source} holds a labelled {size}×{size} matrix with {extras}. Say "
-            "--as covariance to take the matrix, or --as samples to read each row as a sample."
+        raise request.doubt(
+            f"holds a labelled matrix with {extras}. Say --as covariance to take it"
         )
     means = [c for c in (*block.extra_columns, *block.extra_rows) if role(c.name) == "mean"]
     request.note(f"the matrix was read without {extras}{'; the mean was kept' * bool(means)}.")
@@ -82,9 +77,8 @@ def _symmetric(table: Table, data: list[Column]) -> Block | None:
         if len(columns) == len(rows) > 1 and is_symmetric(stacked(columns)):
             return Block(columns, rows)
     is_count = not first.name and first.is_whole and counts(first.values, from_any=True)
-    if len(numeric) - 1 == len(rows) > 1 and is_count:
-        return Block(numeric[1:], rows) if resembles_covariance(stacked(numeric[1:])) else None
-    return None
+    fits = is_count and len(numeric) - 1 == len(rows) > 1
+    return Block(numeric[1:], rows) if fits and resembles_covariance(stacked(numeric[1:])) else None
 
 
 def _labelled(table: Table, labels: Column) -> Block | None:

@@ -25,13 +25,13 @@ _SUBJECT = re.compile(
     r"|sample|noise|signal|return|action|state|param|parameter|component|dim|vector|vec|list|arr"
     r"|array|value|diag|diagonal)s?|rgb|obs|train|test|val|real|ref|dataset|global|running|moving"
     r"|ema|pca?|prior|posterior|sorted|empirical|estimated|est|hat|true|matrix|mat|[cm]m|kg"
-    r"|daily|monthly|annual|residual|measurement"
+    r"|daily|monthly|annual|residual|measurement|per|\w+wise"
 )
 # These make something else of it.
 _CHANGES = re.compile(
     r"(cum)?sums?|stat|acc|accum\w*|sqr?|square[ds]?|unnormali[sz]ed|unscaled|ln|neg|rel|relative"
 )
-_REMARK = re.compile(r"(?<=\w)( ?[(\[]|[ _](of|per|for)[ _]| in ).*")  # as in "SD (cm)"
+_FLOAT_TYPE = re.compile(r"(double|single|half)[ _-]precision", re.IGNORECASE)
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\^?\d+|[^\W\d_a-zA-Z]+")
 _ROLE_WORDS = {role: set(words.split()) for role, words in _ROLES.items()}
 _KNOWN = _FILLERS.union(*_ROLE_WORDS.values())
@@ -73,7 +73,12 @@ KIND_OF_LIST = {
 
 def _words(name: str) -> list[str]:
     name = re.sub(r"(?i)eigen[ _.]?val", "eigenval", name.replace("%", " percent "))
-    return [word.casefold() for word in _WORD.findall(name)]
+    return [word.casefold() for word in _WORD.findall(_FLOAT_TYPE.sub("", name))]
+
+
+def head(name: str) -> str:
+    """Without a unit or a remark, as in "SD (cm)" or "SD of the yield"."""
+    return re.sub(r"(?<=\w)( ?[(\[]|[ _](of|per|for)[ _]| in ).*", "", name)
 
 
 def hint(name: str) -> str | None:
@@ -100,12 +105,14 @@ def meaning(name: str, rival: str = "", is_list: bool = True) -> str | None:
 
     `rival` names a list beside it: mel_mean shows that the mel of mel_std is only its subject.
     """
-    found, words = hint(name), _words(_REMARK.sub("", name.split("/")[-1]))
+    found, words = hint(name), _words(head(name.split("/")[-1]))
     if found in (None, "data", "samples"):  # beside a mean, a list may be any measure of spread
         return "derived" if is_list and hint(rival) == "mean" and found != "samples" else found
     if any(map(_CHANGES.fullmatch, words)):
         return "derived"
-    is_paired = rival and qualifier(name) == qualifier(rival) and _KNOWN.intersection(words[-1:])
+    # In var_buf the last word may be the noun. No sum is called a deviation.
+    is_noun = found == "deviations" or _KNOWN.intersection(words[-1:])
+    is_paired = is_noun and rival and qualifier(name) == qualifier(rival)
     if is_paired or all(word in _KNOWN or _SUBJECT.fullmatch(word) for word in words):
         return found
     if not is_list:  # a covariance has its symmetry to speak for it

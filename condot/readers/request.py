@@ -60,6 +60,8 @@ class Request:
         kinds = _KIND_OF_LIST if is_list else KIND_OF_TABLE
         if named in kinds or named in (None, "data", "eigenvalues", "covariance"):
             return kinds.get(named or "")
+        if named == "mean":
+            raise self.doubt("is a mean, which alone is no target. Give variances or a covariance")
         choices = ", ".join(f"--as {kind}" for kind in (LISTS if is_list else MATRICES))
         raise InputError(
             f"the name of {self.called} leaves in doubt what it holds. Turn sums into variances, "

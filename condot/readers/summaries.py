@@ -63,7 +63,8 @@ def _refuse_summary(labels: Sequence[str], names: list[str], request: Request) -
     roles = list(map(hint if is_pair else role, names))
     lists = [(n, KIND_OF_LIST[r]) for n, r in zip(names, roles, strict=True) if r in KIND_OF_LIST]
     if not (
-        any(found in SPREADS for found in [*roles, *map(role, [*labels[:_FEW], *labels[-_FEW:]])])
+        any(found in SPREADS for found in roles)
+        or "eigenvalues" in map(role, [*labels[:_FEW], *labels[-_FEW:]])
         or (lists and "mean" in roles)
         or are_statistics(names)
         or (labels and all(map(_COMPONENT.fullmatch, labels)))

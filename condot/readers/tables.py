@@ -12,7 +12,7 @@ from condot.readers import bookkeeping, summaries
 from condot.readers.columns import Column, Table, check_usable, stacked
 from condot.readers.labelled import matrix_in
 from condot.readers.listings import listed_matrix
-from condot.readers.names import KIND_OF_LIST, STEP, are_statistics, hint, role
+from condot.readers.names import KIND_OF_LIST, STEP, are_statistics, head, hint, role
 from condot.readers.request import LISTS, Request
 
 # What a sentence has, and a header has not: small words, or a statistic with its value
@@ -29,7 +29,7 @@ def array_in(table: Table, request: Request) -> tuple[Array, Request]:
     if request.may_be_matrix and (found := matrix_in(table, data, request)):
         return found
     if (own := bookkeeping.sampler_columns(table)) and request.kind is None:
-        bookkeeping.refuse_repeated_draws(own, request.source)
+        bookkeeping.refuse_repeated_draws(own, request)
         request = replace(request, kind="samples")
     if request.kind != "samples" and (turned := summaries.upright(table, request)) is not table:
         table, data = turned, bookkeeping.data_columns(turned, request)
@@ -54,7 +54,7 @@ def array_in(table: Table, request: Request) -> tuple[Array, Request]:
         if _would_tell(text, table, columns):
             raise InputError(
                 f"line {line} of {request.source}, {excerpt(text)}, looks like a header, but does "
-                f"not fit the {len(table.columns)} columns. Give each column one name, with no "
+                f"not fit the columns. Give each of the {len(table.columns)} one name, with no "
                 "space in it, or if the line is only a title, say what the numbers are with --as."
             )
     if data and not has_names:
@@ -73,7 +73,8 @@ def _would_tell(title: str, table: Table, columns: list[Column]) -> bool:
     """Whether these words, had they fitted the columns, might have changed how they are read."""
     first, words = table.columns[0], re.split(r"[\s,;|]+", title.strip())
     if 1 in (len(columns), len(first.values)):
-        return hint(title) in ("deviations", "precision", "derived", "sigma", "lambda")
+        is_doubtful = hint(head(title)) in ("derived", "sigma", "lambda")
+        return is_doubtful or hint(title) in ("deviations", "precision")
     names = [*words, *map(" ".join, pairwise(words))]
     is_known = any(role(name) in KIND_OF_LIST for name in names) or are_statistics(words)
     may_index = first in columns and first.is_whole and len(set(first.values)) == len(first.values)

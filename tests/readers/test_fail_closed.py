@@ -61,13 +61,13 @@ def test_a_name_counts_only_if_it_is_known_whole(names, load, refusal):
     assert variances(load(text, kind="variances", key=names[1])) == [5, 13]
 
 
-@pytest.mark.parametrize("name", ["var_sum", "SD squared", "std_err", "double precision variances"])
+@pytest.mark.parametrize("name", ["var_sum", "SD squared", "std_err", "high precision variances"])
 def test_so_does_a_column_s(name, refusal):
     assert "in doubt" in refusal(f"{name}\n5\n13\n")
     assert "in doubt" in refusal(f"mean,{name}\n2,5\n3,13\n4,1\n")
 
 
-@pytest.mark.parametrize("name", ["features_cov_sum", "cov_double_precision"])
+@pytest.mark.parametrize("name", ["features_cov_sum", "cov_high_precision"])
 def test_so_does_a_matrix_s(name, load, refusal, holds):
     for matrix in (MATRIX.tolist(), pd.DataFrame(MATRIX, list("abcd"), list("abcd")).to_dict()):
         text = json.dumps({name: matrix, "n": 9})
@@ -79,6 +79,7 @@ def test_so_does_a_matrix_s(name, load, refusal, holds):
 def test_a_subject_leaves_a_name_whole(names, load, holds):
     arrays = dict(zip(names.split(), ([1, 5], [4, 9]), strict=True), count=9)
     holds(load(json.dumps(arrays)), np.diag([4, 9]), [1, 5])
+    holds(load('{"mean_mel": [1, 5], "std_mel": [2, 3]}'), np.diag([4, 9]), [1, 5])
 
 
 @pytest.mark.parametrize("name", ["SD (cm)", "Standard deviation of the yield", "pixel_std"])
@@ -89,7 +90,7 @@ def test_so_does_a_unit_or_a_remark(name, load):
 @pytest.mark.parametrize("mark", ["#", ""])
 def test_a_header_with_a_space(mark, load, refusal):
     text = mark + (CASES / "header_with_space.txt").read_text()[1:]
-    assert re.search("line 1 .* not fit the 5 columns. Give each column one name", refusal(text))
+    assert re.search("line 1 .* not fit the columns. Give each of the 5 one name", refusal(text))
     mended = text.replace("eff. size", "eff.size")
     target = load(mended, columns=columns_in(refusal(mended)), kind="variances")
     assert variances(target) == [4, 2, 1.2, 1.1, 0.9, 0.8, 0.5]
@@ -150,6 +151,22 @@ def test_a_section_of_labelled_values(refusal):
     table = pd.DataFrame(SAMPLES, list("abcdefghijkl"), list("xyz"))
     assert "line 2 " in refusal(f"Eigenvalues\nfirst,0.8\nsecond,0.7\n{table.to_csv()}")
     assert "summary" in refusal(table.to_csv() + "Eigenvalue,3,2,1\n")
+
+
+def test_footnotes_around_a_total(load, holds):
+    text = pd.DataFrame(SAMPLES, columns=list("abc")).to_csv()
+    holds(load(text + "Source: ours\nTotal,1,2,3\nSD,1,1,1\nAll in cm\n"), *PLAIN)
+
+
+@pytest.mark.parametrize("labels", [("min temp", "wind", "rain"), ("wind", "rain", "min temp")])
+def test_a_label_with_a_space_loses_no_row(labels, load, refusal):
+    text = pd.Series([3.5, 2.5, 1.5, 0.5, 0.25], [labels[0], "u", "v", *labels[1:]]).to_string()
+    assert "with quotes around text" in refusal(text)
+    assert load(text.replace("min temp", '"min temp"')).dimension == 5
+
+
+def test_a_comma_in_a_footnote_is_no_separator(load, holds):
+    holds(load(lines(SAMPLES) + "Source: our survey, 2021\n"), *PLAIN)
 
 
 def test_remarks_may_be_left_off(load, holds):

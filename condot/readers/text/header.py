@@ -66,6 +66,10 @@ def parts(sheet: Sheet, request: Request) -> tuple[list[Row], Row, list[Row]]:
         body = [row for row in body if row.cells != names] or body
     end = _data_end(body, names, profile)
     titles, footer = [row for row in above if row is not header], body[end:]
+    for row in above + footer if sheet.separator == SPACES and is_word(body[0].cells[0]) else ():
+        counts = {sum(map(is_number, other.cells)) for other in (row, body[0])}
+        if row.width > body[0].width and len(counts) == 1 and _DECIMAL.match(row.cells[-1]):
+            raise row.misfit("looks like a row whose label has a space", request)
     # A unit in the name of a column is no line that is dropped.
     is_named = sheet.separator != SPACES and len(names) > 1 and all(map(is_word, names[1:]))
     _leave_out(titles if is_named else above, footer, header, request)
@@ -80,7 +84,8 @@ def _leave_out(above: list[Row], footer: list[Row], header: Row, request: Reques
                 "meant, and remove the line."
             )
     titles = [row for row in above if row is not header and any(map(is_number, row.cells))]
-    has_section = any(role(row.cells[0]) in KIND_OF_LIST for row in above if row is not header)
+    headings = (" ".join(filter(is_word, row.cells)) for row in above if row is not header)
+    has_section = any(role(heading) in KIND_OF_LIST for heading in headings)
     for row in titles:
         numbers = list(filter(is_number, row.cells))
         is_count = len(numbers) < 3 and all(map(str.isdigit, numbers))  # of rows and columns
@@ -103,7 +108,7 @@ def _data_end(body: Sequence[Row], names: Sequence[str], profile: _Profile) -> i
             # Under a labelled matrix a mean is the target's; a category may be called "average".
             under_matrix = total["mean"] and body[0].cells[0] and body[0].cells[0] in names
             if not under_matrix and not any(label in row.cells for row in body[:i]):
-                return i
+                return _data_end(body[:i], names, profile)
     return end
 
 

@@ -8,6 +8,7 @@ from itertools import chain, takewhile, zip_longest
 
 from condot.errors import InputError, excerpt
 from condot.limits import MAX_CELLS
+from condot.numeric.target.entries import counted
 from condot.readers.columns import Table, text_column
 from condot.readers.names import SPREADS, is_statistic, role
 from condot.readers.numerals import decimal_mark, is_number, is_word, plain_number
@@ -102,7 +103,7 @@ def _aligned(body: list[Row], names: list[str], separator: str, request: Request
         is_shifted = has_labels and "." in row.cells[0] and is_number(row.cells[0])
         lacking = fullest[width if is_shifted else len(row.cells) :]
         if width > most or (lacking and (separator == SPACES or not all(map(is_word, lacking)))):
-            raise row.misfit(f"has {width} cells where others have {full}", request)
+            raise row.misfit(f"has {counted(width, 'cell')} where others have {full}", request)
     return body
 
 

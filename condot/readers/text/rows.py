@@ -136,8 +136,9 @@ def _separator(lines: list[str]) -> str:
     # Spaces also cut labels such as "run 12", so they need more than a few digits in their favour.
     pieces = [cell for line in probe for cell in line.split() if re.search(r"\d,|,\d", cell)]
     are_decimals = best == "," and pieces and all(map(is_number, pieces))
-    is_rare = (best == "\t" or best not in probe[-1]) and 2 * scores[best] < spaced
-    return SPACES if spaced > scores[best] and (are_decimals or is_rare) else best
+    is_rare = best == "\t" or 2 * sum(best in line for line in probe) <= len(probe)
+    wins = (are_decimals and spaced > scores[best]) or (is_rare and spaced > 2 * scores[best])
+    return SPACES if wins else best
 
 
 def _digits(lines: list[str], separator: str) -> int:
