@@ -10,13 +10,12 @@ import sympy as sp
 from condot.symbolic import path
 from condot.symbolic.formula import Formula
 
-_centre = sp.solve(path.prediction("score"), path.x)[0]  # of a component's law at that time
-
 
 @cache
 def component_law() -> Formula:
     """(α, β, w, μ) ↦ the mean and the variance of a component's X_t."""
-    return Formula((path.alpha, path.beta, path.w, path.mu), (_centre, path.variance()))
+    (centre,) = sp.solve(path.prediction("score"), path.x)
+    return Formula((path.alpha, path.beta, path.w, path.mu), (centre, path.variance()))
 
 
 @cache
@@ -27,7 +26,7 @@ def component_prediction(kind: str) -> Formula:
     """
     product = sp.Symbol("noise_product", real=True)
     prediction = path.prediction(kind).subs(path.beta_rate, product / path.beta)
-    line = prediction.subs(path.x, _centre), prediction.diff(path.x)
+    line = prediction.subs(path.x, component_law().results[0]), prediction.diff(path.x)
     return Formula((path.alpha, path.beta, path.alpha_rate, product, path.w, path.mu), line)
 
 

@@ -24,8 +24,11 @@ def rows(found: "MixtureError", is_predicted: bool) -> list[tuple[str, str]]:
         first = "upper bound on W2²", f"{value}, as the sampler's map does not rise everywhere"
     square = found.predicted_w2_squared if is_predicted else None
     mean = found.predicted_mean_error if is_predicted else None
+    is_far = square is not None and not square / 10 < found.w2_squared < square * 10
     figures = {
-        "W2², to leading order": square,
+        "W2², to leading order": f"{square}, which takes more steps to set in"
+        if is_far
+        else square,
         "the mean's error": found.mean_error,
         "to leading order": mean if mean or found.mean_error else None,
     }

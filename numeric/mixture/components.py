@@ -74,7 +74,7 @@ def _shares(weights: Numbers) -> list[Fraction]:
             "Fit one with fewer."
         )
     for k, share in enumerate(shares):
-        if not Fraction(1, 10**VARIANCE_EXPONENT) <= share <= 1 + _SUM_SLACK:
+        if not (1 - 2 * _SUM_SLACK) / 10**VARIANCE_EXPONENT <= share <= 1 + _SUM_SLACK:
             raise InputError(
                 f"weight {k + 1} is not between 1e-{VARIANCE_EXPONENT} and 1. Give positive "
                 "weights that sum to 1, and leave out a component that has none."

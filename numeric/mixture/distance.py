@@ -69,9 +69,9 @@ class _Gaps:
         """The squared gap and the gap at each of `data`, times the target's density."""
         parts = []
         for start in range(0, len(data), self._batch):
-            progress.report("integrating over the mixture", start, len(data))
             gaps, densities = self.at(data[start : start + self._batch])
             parts.append(np.stack([gaps * gaps * densities, gaps * densities]))
+            progress.report("refining the quadrature", start + len(gaps), len(data))
         return np.hstack(parts)
 
     def at(self, data: Array) -> tuple[Array, Array]:

@@ -8,9 +8,6 @@ import sympy as sp
 from condot.errors import InputError
 from condot.limits import whole_number
 from condot.numeric.arithmetic import ErrorArithmetic, to_fraction
-from condot.numeric.asymptotics.prediction import predicted_error
-from condot.numeric.mixture import estimate, leading
-from condot.numeric.mixture.distance import distance
 from condot.numeric.mixture.target import Mixture
 from condot.numeric.mixture.transport import SettingTransport, TableTransport
 from condot.numeric.problem import Setting
@@ -70,6 +67,10 @@ class MixtureError:
 
     @cached_property
     def _predicted(self) -> tuple[Real | None, Real | None]:
+        # Imported here: their derivations take a moment.
+        from condot.numeric.asymptotics.prediction import predicted_error
+        from condot.numeric.mixture import leading
+
         mixture, setting = self.target, self.setting
         if not (mixture.components and setting and (run := setting.problem(mixture.gaussian()))):
             return None, None
@@ -98,6 +99,10 @@ def mixture_error(
     seed: int | None = None,
 ) -> MixtureError:
     """By quadrature in one dimension, and in more from `samples` draws."""
+    # Imported here, so that a Gaussian's error does not wait for SciPy.
+    from condot.numeric.mixture import estimate
+    from condot.numeric.mixture.distance import distance
+
     if model_error != 0:
         raise InputError(
             "--model-error is a formula in one variance w, so it needs a Gaussian target. Leave it "

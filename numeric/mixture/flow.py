@@ -33,20 +33,29 @@ class Law(NamedTuple):
         return np.asarray(np.where(lower < upper, -1, 1) * -ndtri(np.minimum(lower, upper)))
 
     def state_of(self, noise: FloatArray) -> FloatArray:
-        """The inverse of `noise_of`, by Newton's steps within the components' own quantiles."""
+        """The inverse of `noise_of`, with a row for each mixture and a column for each noise.
+
+        It takes Newton's steps, within the components' own quantiles.
+        """
         own = self.means + self.deviations * noise
         low, high = own.min(0), own.max(0)
-        x = (low + high) / 2
+        states = (low + high) / 2
+        x, open_columns = states, np.arange(len(noise))
         for _ in range(_MAX_ITERATIONS):
             found = self.noise_of(x)
-            if ((abs(found - noise) < 1e-13) | (high - low <= 1e-14 * abs(x))).all():
-                break
             low, high = np.where(found <= noise, x, low), np.where(found >= noise, x, high)
             slope = np.exp(self.log_density(x) + found**2 / 2 + log(2 * pi) / 2)
             step = x - (found - noise) / slope
-            is_inside = ((low < step) & (step < high)) | (step == x)
-            x = np.where(is_inside, step, (low + high) / 2)
-        return np.asarray(x)
+            is_done = (abs(found - noise) < 1e-13) | (high - low <= 1e-14 * abs(x)) | (step == x)
+            is_inside = (low < step) & (step < high)
+            x = np.where(is_inside, step, np.where(is_done, x, (low + high) / 2))
+            states[:, open_columns] = x
+            if not (is_open := ~is_done.all(0)).any():
+                break
+            x, low, high, noise, open_columns = (
+                part[..., is_open] for part in (x, low, high, noise, open_columns)
+            )
+        return np.asarray(states)
 
 
 def mixed_cumulants(

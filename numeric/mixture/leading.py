@@ -33,10 +33,11 @@ DIGITS = 6
 _LEAST_DIGITS = 3
 _TOLERANCE = 10.0 ** -(DIGITS + 1)
 _REACH = 10  # deviations
-_MAX_WORK = 2_000_000  # components times points times instants, in one integral
+_MAX_WORK = 3_000_000  # components times points times instants, in one integral
 _BATCH = 2**17  # of that work
 _MAX_OPERATIONS = 200  # in a schedule, which is differentiated several times
 _MAX_BITS = 3000
+_MAX_RATIO = 1e16  # of the means' squared range to a variance, past which float64 has no digits
 
 
 class LeadingError(NamedTuple):
@@ -53,6 +54,8 @@ def leading_error(
     """None if the schedule is not smooth, or the integrals are slow or do not settle in float64."""
     power = cumulants.leading_power(method)
     if power is None or not schedule.is_smooth or not _is_simple(*schedule.expressions()):
+        return None
+    if np.ptp(mixture.means) ** 2 > _MAX_RATIO * mixture.variances.min():
         return None
     defect = _Defect(mixture, method, schedule, power)
     before, best = None, None
@@ -115,7 +118,11 @@ class _Defect:
     """
 
     def __init__(self, mixture: Mixture, method: Tableau, schedule: Schedule, power: int) -> None:
-        self.mixture, self._cancelled = mixture, schedule.cancelled_digits()
+        # Far from 0, float64 would lose the states' digits. Of the variables, only κ₁ moves.
+        weights, means, variances = zip(*mixture.components, strict=True)
+        self._mean = sum(c.weight * c.mean for c in mixture.components)
+        self.mixture = Mixture(weights, [mean - self._mean for mean in means], variances)
+        self._cancelled = schedule.cancelled_digits()
         jets = cumulants.schedule_jets(*schedule.expressions(), power)
         algebra = cumulants.calculus(method, power, jets)
         term = algebra.from_field(cumulants.field_term(method, power))
@@ -157,7 +164,7 @@ class _Defect:
         means = kernel(cumulants.gaussian_cumulants())(FLOAT64, *arguments)[0]
         kappas = mixed_cumulants(np.exp(parts - log_density), means, self._excess, self._count)
         (residual,) = kernel(_RESIDUAL)(FLOAT64, x, self._signal, kappas[0])
-        total = np.zeros_like(x)
+        total, kappas[0] = np.zeros_like(x), kappas[0] + float(self._mean)
         for powers, coefficient in zip(self._monomials, self._coefficients, strict=True):
             factors = zip((residual, *kappas), powers, strict=True)
             total += math.prod((value**n for value, n in factors if n), start=coefficient)
