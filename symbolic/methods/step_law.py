@@ -61,8 +61,8 @@ def step_law(step: Step, after: Live, is_stochastic: bool, model_error: sp.Expr)
     pairs = list(combinations_with_replacement(range(count), 2))
     spreads = sp.symbols(f"spread_:{len(pairs) if is_stochastic else count}")
     means = sp.symbols(f"mean_:{count}")
-    factors = sp.eye(count + step.draws).tolist() if is_stochastic else [[x] for x in spreads]
-    inputs = [(*row, means[n] if n < count else sp.S.Zero) for n, row in enumerate(factors)]
+    # The step's own matrix comes first, so that what cancels in it does not widen the law's balls.
+    inputs = [tuple(row) for row in sp.eye(count + step.draws, count + step.draws + 1).tolist()]
     kept: list[defaultdict[int, _Linear]] = [
         defaultdict() for _ in range(max((s.age for s in before), default=0))
     ]
@@ -75,16 +75,17 @@ def step_law(step: Step, after: Live, is_stochastic: bool, model_error: sp.Expr)
         x,
         *(kept[1 - s.age][s.number] if s.age > 1 else new[s.number] for s in after),
     ]
-    results = [state[0] for state in states]
+    rows = sp.Matrix([state[:-1] for state in states])
     if is_stochastic:
         covariance = sp.eye(len(inputs))  # the draws are independent of all before them
         for (i, j), entry in zip(pairs, spreads, strict=True):
             covariance[i, j] = covariance[j, i] = entry
-        rows = sp.Matrix([state[:-1] for state in states])
         half = (rows * covariance).applyfunc(writer.named) if after else rows * covariance
         upper = combinations_with_replacement(range(len(states)), 2)
         results = [half[i, :].dot(rows[j, :]) for i, j in upper]
-    results += [state[-1] for state in states]
+    else:
+        results = list(rows * sp.Matrix(spreads))
+    results += list(rows[:, :count] * sp.Matrix(means) + sp.Matrix([x[-1] for x in states]))
     arguments = (path.w, *writer.variances, *writer.scalars.values(), *spreads, *means)
     formula = Formula(
         arguments, tuple(results), tuple((x, line) for line, x in writer.lines.items())

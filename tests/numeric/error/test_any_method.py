@@ -206,6 +206,15 @@ def test_a_tableau_as_a_step_function_prints_what_its_fast_path_does(method, bet
     assert (repr(quick), repr(quick.scales)) == (repr(stepped), repr(stepped.scales))
 
 
+def test_what_cancels_within_a_step_does_not_build_up():
+    def roundabout(flow, x, t, t_next, memory):
+        nothing = flow.data(x, t) * flow.alpha(t) + flow.noise(x, t) * flow.beta(t) - x
+        return x + flow.velocity(x, t) * (t_next - t) + nothing * 10**9, None
+
+    plain, found = (sampling_error(TARGET, steps=200, method=m) for m in ("euler", roundabout))
+    assert repr(found) == repr(plain)
+
+
 def test_a_tiny_mean_factor_is_not_taken_for_0():
     found = sampling_error(["1e100"], steps=3, method="ddim", span=(0.1, 0.9))
     assert 0 < found.mean_factors[0] < 1e-97
