@@ -52,9 +52,8 @@ class Law(NamedTuple):
             states[:, open_columns] = x
             if not (is_open := ~is_done.all(0)).any():
                 break
-            x, low, high, noise, open_columns = (
-                part[..., is_open] for part in (x, low, high, noise, open_columns)
-            )
+            x, low, high = x[:, is_open], low[:, is_open], high[:, is_open]
+            noise, open_columns = noise[is_open], open_columns[is_open]
         return np.asarray(states)
 
 

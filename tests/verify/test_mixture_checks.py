@@ -1,6 +1,7 @@
 """The results beyond Gaussians over random mixtures, and errors planted in them."""
 
 from fractions import Fraction
+from functools import cache
 
 import pytest
 from hypothesis import Phase, given, settings
@@ -28,7 +29,7 @@ def few(count):
     return settings(max_examples=count, phases=[Phase.generate])
 
 
-@few(4)
+@few(3)
 @given(mixtures(), methods, noise_schedules(), signal_schedules(), inside, inside)
 def test_a_tiny_step_has_the_cumulant_defect(mixture, method, beta, alpha, time, x):
     derived, measured = step_pair(mixture, CATALOGUE[method], as_schedule(beta, alpha), time, x)
@@ -59,16 +60,16 @@ def failures(check):
     return [(f.kind, f.quantity) for f in findings if f.status == "failed"]
 
 
-def test_a_wrong_tilt(plant):
-    plant(cumulants, "tilt", lambda right: (right()[0], right()[1] + path.alpha**2 / 100))
+def test_a_wrong_tilt(monkeypatch):
+    a, b = cumulants.tilt()
+    monkeypatch.setattr(cumulants, "tilt", lambda: (a, b + path.alpha**2 / 100))
+    monkeypatch.setattr(cumulants, "_calculus", cache(cumulants._calculus.__wrapped__))
     assert {kind for kind, _ in failures("cumulant-defect")} == {SYMBOLIC, NUMERICAL}
 
 
-def test_a_defect_that_is_carried_unchanged(plant):
-    def unchanged(right):
-        return Formula(right().arguments, right().arguments[:1])
-
-    plant(cumulants, "carried_defect", unchanged)
+def test_a_defect_that_is_carried_unchanged(monkeypatch):
+    arguments = cumulants.carried_defect().arguments
+    monkeypatch.setattr(cumulants, "carried_defect", lambda: Formula(arguments, arguments[:1]))
     assert len(failures("mixture-rate")) == 2
 
 

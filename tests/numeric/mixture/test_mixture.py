@@ -2,6 +2,7 @@
 
 import json
 from fractions import Fraction
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -69,6 +70,11 @@ def test_one_dimension_is_held_exactly(tmp_path):
     Mixture.from_json(path).save(path)
     assert Mixture.from_json(path).components == wanted
     assert sum(c.weight for c in Mixture([1 / 3] * 3, [0, 1, 2], 1).components) == 1
+
+
+def test_a_saved_file_keeps_opening():
+    mixture = Mixture.from_json(Path(__file__).parents[2] / "saved" / "mixture.json")
+    assert mixture.components[0] == (Fraction(1, 3), -1, Fraction(1, 4))
 
 
 @pytest.mark.parametrize(

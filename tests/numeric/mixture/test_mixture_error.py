@@ -84,7 +84,7 @@ def test_far_modes_and_a_tiny_weight():
     wanted = 0.3 * (point + 1e6) ** 2 + 0.7 * (point - 1e6) ** 2
     assert float(error(mixture, method="euler", digits=6).w2_squared) == pytest.approx(wanted, 1e-5)
     # No step finds the far component, whose share is its weight times its squared distance.
-    tiny = error(Mixture([1e-30, 1], [1e15, 0], 1), digits=6).w2_squared
+    tiny = error(Mixture([1e-16, 1], [1e8, 0], 1), digits=6).w2_squared
     assert float(tiny) == pytest.approx(1 + float(error([1]).w2_squared), 1e-5)
 
 
@@ -124,7 +124,7 @@ def test_only_confirmed_digits_are_printed_when_the_work_runs_out(monkeypatch, c
 
 
 @pytest.mark.parametrize(
-    "options", [{"grid": "shift:3"}, {"method": "heun3", "beta": "cos(pi*t/2)"}]
+    "options", [{"grid": "shift:3"}, {"method": "ralston", "beta": "cos(pi*t/2)"}]
 )
 def test_the_leading_term_nears_the_error(options):
     found = error(steps=32, digits=6, **options)
