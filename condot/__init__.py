@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from condot.api.certify import certify as certify
     from condot.api.compare import compare as compare
     from condot.api.comparison import Comparison as Comparison
+    from condot.api.derive import derive as derive
     from condot.api.sampling_error import sampling_error as sampling_error
     from condot.api.threshold import threshold as threshold
     from condot.calibration import Calibration as Calibration
@@ -35,8 +36,9 @@ if TYPE_CHECKING:
     from condot.numeric.target import Target as Target
     from condot.readers import load_target as load_target
     from condot.schedule_file import load_calibration as load_calibration
+    from condot.symbolic.checking.extrapolation import ExpansionCheck as ExpansionCheck
     from condot.symbolic.derivations import Derivation as Derivation
-    from condot.symbolic.derivations import derive as derive
+    from condot.symbolic.methods.flow import Flow as Flow
     from condot.symbolic.tableau import Tableau as Tableau
     from condot.verify.checks import check_theorems as check_theorems
     from condot.verify.findings import Verification as Verification
@@ -57,7 +59,9 @@ _HOMES = {
     "certify": "api.certify",
     "Certificate": "numeric.certificate",
     "threshold": "api.threshold",
-    "derive": "symbolic.derivations",
+    "derive": "api.derive",
+    "ExpansionCheck": "symbolic.checking.extrapolation",
+    "Flow": "symbolic.methods.flow",
     "Derivation": "symbolic.derivations",
     "check_theorems": "verify.checks",
     "sample": "models.sampling",

@@ -11,7 +11,7 @@ from typer import Argument, Exit, Option
 from condot.atomic import check_writable, write_atomically
 from condot.cli import options
 from condot.cli.output import note, print_json, print_table, showing_progress
-from condot.errors import InputError
+from condot.errors import InputError, excerpt
 
 
 class Format(StrEnum):
@@ -36,6 +36,38 @@ def derive(
         int | None,
         Option("--distinct", "-r", metavar="R", help="The number of distinct precisions."),
     ] = None,
+    alpha: options.Alpha = None,
+    beta: options.Beta = None,
+    grid: Annotated[
+        str | None,
+        Option("--grid", metavar="GRID", help="uniform (the default), shift:s, or a formula: t^2."),
+    ] = None,
+    span: Annotated[
+        str | None, Option("--span", metavar="T0,T1", help="The first and the last time.")
+    ] = None,
+    start: Annotated[
+        str | None,
+        Option("--start", metavar="SD|exact", help="The first state's deviation; β by default."),
+    ] = None,
+    model_error: Annotated[
+        str | None,
+        Option(
+            "--model-error", metavar="EXPR", help="What the model adds to its slope, in t and w."
+        ),
+    ] = None,
+    parameters: Annotated[
+        str | None,
+        Option("--parameters", metavar="A,B", help="Symbols in the formulas or the tableau."),
+    ] = None,
+    check: Annotated[
+        bool, Option("--check", help="Set the expansion against exact errors; exit 1 if it fails.")
+    ] = False,
+    at: Annotated[
+        str | None, Option("--at", metavar="lam=4,a=0.1", help="The values at which to check.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option("--plot", metavar="FILE", help="Draw the check as an image.")
+    ] = None,
     form: Annotated[
         Format | None, Option("--format", help="By default text, or what the suffix of -o says.")
     ] = None,
@@ -54,16 +86,37 @@ def derive(
     if output is not None:
         check_writable(output)
 
-    from condot.symbolic import derivations
+    values = _values(at)
+    if plot is not None:
+        from condot.plots import check_destination
+
+        check_destination(plot)
+
+    from condot.api.derive import derive as derivation
+    from condot.symbolic.derivations import DerivationError
 
     try:
         with showing_progress():
-            result = derivations.derive(name, order=order, method=method, distinct=distinct)
-    except derivations.DerivationError as error:
+            result = derivation(
+                name,
+                order=order,
+                method=method,
+                distinct=distinct,
+                alpha=alpha,
+                beta=beta,
+                grid=grid,
+                span=span,
+                start=start,
+                model_error=model_error,
+                parameters=parameters,
+            )
+            checked = result.check(plot=plot, **values) if check or at or plot else None
+    except DerivationError as error:
         print(f"error: {error}", file=sys.stderr)
         raise Exit(1) from None
     if form is Format.json:
-        content = json.dumps(result.to_json(), indent=2) + "\n"
+        added = {} if checked is None else {"check": checked.to_json()}
+        content = json.dumps(result.to_json() | added, indent=2) + "\n"
     else:
         content = (
             result.text() if form is Format.text else result.latex(standalone=standalone or None)
@@ -73,6 +126,19 @@ def derive(
         note(f"saved {output}, with {result.checks} equalities checked.")
     if output is None or as_json:
         print(content, end="")
+    if checked is not None and not as_json and (output is not None or form is Format.text):
+        print(f"\n{checked}" if output is None else checked)
+    elif checked is not None and form is Format.latex:
+        print(checked, file=sys.stderr)
+    if checked is not None and not checked:
+        raise Exit(1)
+
+
+def _values(text: str | None) -> dict[str, str]:
+    pairs = [item.partition("=") for item in text.split(",")] if text else []
+    if not all(name.strip() not in ("", "plot") and value.strip() for name, _, value in pairs):
+        raise InputError(f"cannot read --at {excerpt(text)}. Write it as lam=4,a=0.1.")
+    return {name.strip(): value.strip() for name, _, value in pairs}
 
 
 def _format(form: Format | None, as_json: bool, standalone: bool, output: Path | None) -> Format:
@@ -95,7 +161,7 @@ def _list(form: Format, output: Path | None) -> None:
 
     rows = []
     for name, entry in CATALOGUE.items():
-        taken = [f"--{key}" for key in ("order", "method", "distinct") if getattr(entry, key)]
+        taken = [f"--{key.replace('_', '-')}" for key in entry.options]
         rows.append((name, entry.title, taken))
     if form is Format.json:
         keys = ("name", "title", "options")

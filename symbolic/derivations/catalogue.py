@@ -10,28 +10,44 @@ from condot.symbolic.derivations import (
     gamma,
     limit,
     sampler,
+    sampler_error,
     splitting,
     superconvergence,
 )
+from condot.symbolic.sampler_error.analysis import MAX_ORDER
 
 
 @dataclass(frozen=True)
 class Choice:
-    """An option that is a whole number from 1 to `most`."""
+    """An option that is a whole number from 1 to `most`. With no default, `write` chooses."""
 
-    default: int
+    default: int | None
     most: int
 
 
 @dataclass(frozen=True)
 class Entry:
-    """`write` takes a `Page`, and by keyword those of `method`, `order`, `distinct` that it has."""
+    """`write` takes a `Page`, and by keyword those of `method`, `order`, `distinct` that it has.
+
+    Attributes:
+        formulas: The fields of a `Scheme` that a user may give. If there are any, `write` takes
+            that `scheme` in place of `method`, which may then be any step function.
+    """
 
     title: str
     write: Callable[..., None]
     method: bool = False
     order: Choice | None = None
     distinct: Choice | None = None
+    formulas: tuple[str, ...] = ()
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The keywords of `derive` that it takes."""
+        return (
+            *(key for key in ("order", "method", "distinct") if getattr(self, key)),
+            *self.formulas,
+        )
 
 
 CATALOGUE = {
@@ -41,7 +57,11 @@ CATALOGUE = {
     "wasserstein": Entry("The Wasserstein objective", distance.wasserstein),
     "gamma-product": Entry("All steps at once, by Gamma functions", gamma.gamma_product),
     "local-defect": Entry(
-        "The local defect", defects.local_defect, method=True, order=Choice(4, 20)
+        "The local defect",
+        defects.any_local_defect,
+        method=True,
+        order=Choice(4, 20),
+        formulas=("parameters",),
     ),
     "variance-identity": Entry("The variance's third derivative", defects.variance_identity),
     "generic-error": Entry("The error of a generic schedule", defects.generic_error),
@@ -66,6 +86,13 @@ CATALOGUE = {
     ),
     "higher-order-corrections": Entry(
         "Higher-order corrections", calibration.higher_order, order=Choice(3, 6)
+    ),
+    "sampler-error": Entry(
+        "The error of any sampler",
+        sampler_error.sampler_error,
+        method=True,
+        order=Choice(None, MAX_ORDER),
+        formulas=("alpha", "beta", "grid", "span", "start", "parameters"),
     ),
     "rational-form": Entry("How many variances can be exact", limit.rational_form),
     "interpolant": Entry("Newman's interpolant", limit.interpolant, distinct=Choice(3, 8)),

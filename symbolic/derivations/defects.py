@@ -6,10 +6,12 @@ import sympy as sp
 
 from condot.symbolic import law, path
 from condot.symbolic.checking.equality import Meanings
+from condot.symbolic.derivations import step_formulas
 from condot.symbolic.derivations import symbols as s
 from condot.symbolic.expansion import condot_error, defect
 from condot.symbolic.methods import step
 from condot.symbolic.methods.round_off import to_its_digits
+from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.notation import Remainder, by_name, named, primed, written
 from condot.symbolic.path import h, lam, t
 from condot.symbolic.tableau import MIDPOINT, Tableau
@@ -23,16 +25,16 @@ def _define_factor(page: Page, method: Tableau) -> None:
         page.say("Some of the method's nodes get names:")
     for node in long_nodes:
         page.define(named(f"c_{{{method.c.index(node) + 1}}}"), sp.S(node))
-    opening = "Write $t_{n+c}$ for $t_n + c h_n$. One step of the method on $y' = A_k(t) y$ "
+    opening = "Write $t_{n+c}$ for $t_n + c h_n$. One step of the method on $Y' = A_k(t) Y$ "
     if method.stages <= 2:
-        page.say(opening + "multiplies $y$ by")
+        page.say(opening + "multiplies $Y$ by")
         page.define(s.g, s.expanded_factor(method))
         return
-    page.say(opening + "has the stages $κ_i y$, and multiplies $y$ by $g_k(n)$:")
+    page.say(opening + "has the stages $Φ_i Y$, and multiplies $Y$ by $g_k(n)$:")
     formula = step.step_factor(method)
     names = s.node_fields(method)
     for i, (stage, value) in enumerate(formula.intermediates, start=1):
-        names[stage] = named(f"κ_{{{i}}}")
+        names[stage] = named(f"Φ_{{{i}}}")
         page.define(names[stage], value.xreplace(names))
     page.define(s.g, formula.results[0].xreplace(names))
 
@@ -62,6 +64,14 @@ def explain_rounding(page: Page, method: Tableau) -> None:
         )
 
 
+def any_local_defect(page: Page, scheme: Scheme, order: int) -> None:
+    """A tableau of numbers has a quicker road, on which each step is checked."""
+    if (tableau := scheme.method.tableau) and not tableau.symbols:
+        local_defect(page, tableau.unrounded or tableau, order)
+    else:
+        step_formulas.local_defect(page, scheme, order)
+
+
 def local_defect(page: Page, method: Tableau, order: int) -> None:
     page.names = s.UNEVEN
     page.let(s.on_one_step(method, s.taylor(defect.field_symbols(order))))
@@ -75,7 +85,7 @@ def local_defect(page: Page, method: Tableau, order: int) -> None:
 
     show_series(page, s.g, lambda m: defect.factor_series(m, few), method, few)
     show_series(page, sp.log(s.g), lambda m: defect.defect_series(m, few) + exact(m), method, few)
-    page.say("The exact flow multiplies $y$ by the exponential of")
+    page.say("The exact flow multiplies $Y$ by the exponential of")
     page.equal(s.step_integral, ring_series(exact(method), few))
     further = f", with each series carried on to $h_n^{{{order}}}$" if order > few else ""
     page.say(f"The step's defect is the difference of the two logarithms{further}:")
@@ -243,7 +253,7 @@ def derivative_estimate(page: Page) -> None:
     )
     page.result("integrand", "The integrand of $L_{kj}$.", weight * ratio, t=t, lam=lam, j=column)
     page.say(
-        "For $|θ| ≤ R/S$ the variance stays away from 0, so the remainders are uniform, and this "
+        "For $θ = O(1/S)$ the variance stays away from 0, so the remainders are uniform, and this "
         "ratio moves by $O(1/S)$. Summing over the $S$ steps, $∂e_k = L_{kj}/S^2 + O(S^{-3})$, "
         f"where $L_{{kj}}$ is ${weight}$ times the ratio's integral. Integrating from $θ = 0$ "
         "gives $e_k = d_k/S^3 + Σ_j L_{kj} θ_j/S^2 + O(S^{-4})$."

@@ -1,5 +1,6 @@
 """From a name and options to a derivation. All input is judged before any work starts."""
 
+from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import TypedDict
 
@@ -10,22 +11,26 @@ from condot.errors import InputError, excerpt
 from condot.limits import whole_number
 from condot.symbolic.derivations.catalogue import CATALOGUE, Choice, Entry
 from condot.symbolic.expansion.defect import tableau_digits
-from condot.symbolic.tableau import MIDPOINT, MethodLike, Tableau, as_tableau
+from condot.symbolic.methods.scheme import Scheme
+from condot.symbolic.tableau import MIDPOINT, MethodLike, Tableau, as_method, as_tableau
 from condot.symbolic.typeset.document import Derivation
 from condot.symbolic.typeset.page import Page
 
 _MAX_COEFFICIENT_DIGITS = 3000
 _MAX_TOTAL_DIGITS = 500_000
 
+_EXPANSIONS = ("local-defect", "condot-expansion")  # which take the whole document's options
+_PAPERS = Scheme(as_method(MIDPOINT))
+
 _TITLE = "The sampling error of Gaussian flow matching"
 _PREFACE = (
     "These derivations follow the setting and the notation of Levy and Elad, Correcting CondOT: "
     "Exact Finite-Step Sampling in Gaussian Flow Matching. The target is Gaussian and the field "
-    "is exact. Every displayed formula was computed from the path and a Butcher tableau. A sign "
-    "$:=$ defines a name, and every other displayed equality was checked in exact arithmetic, "
-    "up to its remainder if it has one. The arguments in words, which bound the remainders and "
-    "draw the conclusions, are for the reader to judge. The last four sections go beyond the "
-    "paper, to the best that any schedule can do."
+    "is exact, unless a section says otherwise. Every displayed formula was computed from the path "
+    "and a method. A sign $:=$ defines a name. Every other displayed equality was checked in exact "
+    "arithmetic, up to its remainder if it has one, unless its section says that it was not. The "
+    "arguments in words, which bound the remainders and draw the conclusions, are for the reader "
+    "to judge. The sections from the error of any sampler on go beyond the paper."
 )
 
 
@@ -36,38 +41,36 @@ def derive(
     method: MethodLike | None = None,
     distinct: int | None = None,
 ) -> Derivation:
-    """Derive a formula step by step, and check each step in exact arithmetic.
+    """`condot.derive`, for CondOT on the uniform grid."""
+    options = {"order": order, "method": method, "distinct": distinct}
+    require_taken(name, [option for option, value in options.items() if value is not None])
+    return derived(name, Scheme(as_method(MIDPOINT if method is None else method)), order, distinct)
 
-    Args:
-        name: One of `condot derive --list`. With none, all of them make one document.
-        order: The last power of h in an expansion, or the number of corrections. In the whole
-            document it goes to the two expansions, as `method` does.
-        method: A Runge–Kutta method: a name, a JSON file or a tableau. By default midpoint.
-        distinct: The number of distinct precisions, or of the interpolant's points.
 
-    Returns:
-        The derivation, which gives text, LaTeX, JSON and mpmath functions.
+def require_taken(name: str | None, options: Iterable[str]) -> None:
+    """Refuse an unknown derivation, and an option that it does not take."""
+    taken = ("order", "distinct") if name is None else _entry(name).options
+    for option in options:
+        if option not in (*taken, "method"):  # every derivation takes midpoint
+            raise _not_taken(name or "the whole document", option)
 
-    Raises:
-        InputError: The name is unknown, or an option is out of range or not one that it takes.
 
-    Examples:
-        >>> import condot
-        >>> condot.derive("local-defect", method="heun2", order=3).coefficients[3]
-        -A0**3/6 + A2/12
-    """
-    tableau = None if method is None else as_tableau(method)
+def derived(
+    name: str | None, scheme: Scheme, order: int | None, distinct: int | None
+) -> Derivation:
+    """One derivation, or with no name the whole document."""
     if name is not None:
-        entry = _entry(name)
-        for option, value in (("order", order), ("distinct", distinct)):
-            if value is not None and getattr(entry, option) is None:
-                raise _not_taken(name, option)
-        if not entry.method and tableau not in (None, MIDPOINT):
+        if not _entry(name).method and scheme.method.tableau != MIDPOINT:
             raise _not_taken(name, "method")
-        return _written(name, _options(name, order, tableau, distinct))
+        return _written(name, _options(name, order, scheme, distinct))
     options = {
-        part: _options(part, order if entry.method else None, tableau, distinct)
-        for part, entry in CATALOGUE.items()
+        part: _options(
+            part,
+            order if part in _EXPANSIONS else None,
+            scheme if part in _EXPANSIONS else _PAPERS,
+            distinct,
+        )
+        for part in CATALOGUE
     }
     parts: list[Derivation] = []
     for part, chosen in options.items():
@@ -87,35 +90,40 @@ def _entry(name: object) -> Entry:
 
 
 def _not_taken(name: str, option: str) -> InputError:
-    takers = ", ".join(other for other, entry in CATALOGUE.items() if getattr(entry, option))
-    return InputError(f"{name} takes no --{option}. Leave it out, or choose one of {takers}.")
+    takers = ", ".join(other for other, entry in CATALOGUE.items() if option in entry.options)
+    flag = option.replace("_", "-")
+    return InputError(f"{name} takes no --{flag}. Leave it out, or choose one of {takers}.")
 
 
 class _Options(TypedDict, total=False):
+    scheme: Scheme
     method: Tableau
-    order: int
-    distinct: int
+    order: int | None
+    distinct: int | None
 
 
-def _options(
-    name: str, order: int | None, method: Tableau | None, distinct: int | None
-) -> _Options:
-    entry, options = CATALOGUE[name], _Options()
+def _options(name: str, order: int | None, scheme: Scheme, distinct: int | None) -> _Options:
+    entry, options, tableau = CATALOGUE[name], _Options(), scheme.method.tableau
 
-    def chosen(option: str, value: int | None, choice: Choice) -> int:
+    def chosen(option: str, value: int | None, choice: Choice) -> int | None:
         value = choice.default if value is None else value
-        return whole_number(f"for {name}, {option}", value, 1, choice.most)
+        return (
+            value if value is None else whole_number(f"for {name}, {option}", value, 1, choice.most)
+        )
 
-    if entry.method:
-        options["method"] = method = method or MIDPOINT
-        if order is None and entry.order:  # a method's defect starts by h^(stages+1)
-            order = max(entry.order.default, min(method.stages + 1, 9))
+    if entry.formulas:
+        options["scheme"] = scheme
+    elif entry.method:
+        options["method"] = as_tableau(scheme.method)
+    if name in _EXPANSIONS and order is None and entry.order and entry.order.default:
+        # A method's defect starts by h^(stages+1).
+        order = max(entry.order.default, min(tableau.stages + 1, 9) if tableau else 0)
     if entry.order:
-        options["order"] = chosen("order", order, entry.order)
+        options["order"] = order = chosen("order", order, entry.order)
     if entry.distinct:
         options["distinct"] = chosen("distinct", distinct, entry.distinct)
-    if entry.method:
-        _check_size(options["method"], options["order"])
+    if entry.method and tableau and not tableau.symbols:
+        _check_size(tableau, order or tableau.stages)
     return options
 
 
@@ -137,8 +145,21 @@ def _check_size(method: Tableau, order: int) -> None:
 
 def _written(name: str, options: _Options) -> Derivation:
     entry, page = CATALOGUE[name], Page()
-    unrounded = options["method"].unrounded if "method" in options else None
-    entry.write(page, **(options | {"method": unrounded} if unrounded else options))
+    tableau, scheme = options.get("method"), options.get("scheme")
+    entry.write(
+        page, **(options | {"method": tableau.unrounded or tableau} if tableau else options)
+    )
+    method = scheme.method if scheme and entry.method else None
     return Derivation(
-        name, entry.title, tuple(page.steps), (), page.coefficients, **options, results=page.results
+        name,
+        entry.title,
+        tuple(page.steps),
+        coefficients=page.coefficients,
+        method=tableau or (method and (method.tableau or method)),
+        order=page.order or options.get("order"),
+        distinct=options.get("distinct"),
+        results=page.results,
+        variant=scheme.variant if scheme else "",
+        vanishes_at=page.vanishes_at,
+        claims=page.claims,
     )

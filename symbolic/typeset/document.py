@@ -1,19 +1,26 @@
 """A finished derivation, and the forms in which it is read."""
 
 import hashlib
+import os
 import re
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count, groupby, pairwise
+from typing import TypeAlias
 
 import sympy as sp
 
 from condot.errors import InputError, excerpt
+from condot.symbolic.checking.extrapolation import Claim, ExpansionCheck
+from condot.symbolic.methods.method import Method
 from condot.symbolic.tableau import Tableau
 from condot.symbolic.typeset import markup
+from condot.symbolic.typeset.evaluation import Argument
 from condot.symbolic.typeset.page import Equation
 from condot.symbolic.typeset.results import Function, Result
+
+_File: TypeAlias = str | os.PathLike[str] | None
 
 _COLUMNS = 88
 _ROWS = 150  # TeX holds a whole display in memory
@@ -36,11 +43,14 @@ class Derivation:
         steps: Its sentences and equations, in order.
         parts: The derivations of the whole document.
         coefficients: For an expansion, each power of h with its coefficient, a sympy expression.
-        method: The Runge–Kutta method, if it takes one.
+        method: The method, if it takes one: a `Tableau`, or else a named step function.
         order: The order, if it takes one.
         distinct: The number of distinct precisions, if it takes one.
         results: The formulas that `lambdify` offers, by name.
         variant: Any other options, as text. It keeps their equations' labels apart.
+        vanishes_at: Values of the parameters at which the leading term is 0 for every λ.
+        claims: The terms that `check` sets against exact errors, by the error's name.
+        checker: What `check` calls.
 
     Examples:
         >>> import condot
@@ -53,11 +63,14 @@ class Derivation:
     steps: tuple[str | Equation, ...] = ()
     parts: tuple["Derivation", ...] = ()
     coefficients: Mapping[int, sp.Expr] = field(default_factory=dict)
-    method: Tableau | None = None
+    method: Tableau | Method | None = None
     order: int | None = None
     distinct: int | None = None
     results: Mapping[str, Result] = field(default_factory=dict)
     variant: str = ""
+    vanishes_at: tuple[Mapping[sp.Symbol, sp.Expr], ...] = ()
+    claims: Mapping[str, Claim] = field(default_factory=dict)
+    checker: Callable[["Derivation", Mapping[str, Argument], _File], ExpansionCheck] | None = None
 
     @property
     def checks(self) -> int:
@@ -133,6 +146,36 @@ class Derivation:
                 f"{self.name} has no result {excerpt(name)}. Choose from {', '.join(self.results)}."
             )
         return self.results[name].lambdify()
+
+    def check(self, *, plot: _File = None, **values: Argument) -> ExpansionCheck:
+        """Set the expansion of `sampler-error` against exact errors, computed in mpmath.
+
+        A series is fitted to the exact errors at a few dozen step counts, and each coefficient is
+        compared with the derived one. That is a numerical check at one point, and no proof.
+
+        Args:
+            plot: An image file for the exact error, and what each derived term leaves of it.
+            **values: Numbers for `lam`, `mu` and the parameters. By default `lam` is 4, `mu` is 1,
+                and the parameters are 0.3, 0.4, …
+
+        Returns:
+            The comparison, which is true if every coefficient agrees, and prints as a table.
+
+        Raises:
+            InputError: This is another derivation, or the sampler cannot run with these values.
+
+        Examples:
+            >>> import condot
+            >>> derivation = condot.derive("sampler-error", grid="shift:s", parameters="s")
+            >>> derivation.check(lam=4, s=3).passed
+            True
+        """
+        if self.checker is None:
+            raise InputError(
+                f"{self.name} has no expansion to set against exact errors; its own steps are "
+                "checked already. Only sampler-error has one, and `verify` tests the theorems."
+            )
+        return self.checker(self, values, plot)
 
     def text(self) -> str:
         """The derivation as plain text, 88 columns wide.
@@ -226,6 +269,10 @@ class Derivation:
         data |= {key: value for key, value in options.items() if value is not None}
         if self.coefficients:
             data["coefficients"] = {str(n): str(term) for n, term in self.coefficients.items()}
+        if self.vanishes_at:
+            data["vanishes_at"] = [
+                {str(x): str(y) for x, y in at.items()} for at in self.vanishes_at
+            ]
         data |= {"checks": self.checks, "steps": [_step_json(*x) for x in self._numbered(section)]}
         if self.parts:
             data["parts"] = [part._json(number) for part, number in self._sections()]

@@ -8,6 +8,7 @@ import sympy as sp
 
 from condot.symbolic import path
 from condot.symbolic.checking.equality import Meanings, are_equal
+from condot.symbolic.checking.extrapolation import Claim
 from condot.symbolic.expansion import defect
 from condot.symbolic.methods.round_off import decimal
 from condot.symbolic.notation import Remainder, is_surd, written
@@ -52,6 +53,9 @@ class Page:
         self.names: dict[sp.Symbol, str] = {}
         self.digits: int | None = None  # of the tableau, if its entries are rounded
         self.coefficients: dict[int, sp.Expr] = {}
+        self.order: int | None = None  # if the derivation chose it
+        self.claims: dict[str, Claim] = {}  # what can be set against exact errors
+        self.vanishes_at: tuple[Mapping[sp.Symbol, sp.Expr], ...] = ()
         self.results: dict[str, Result] = {}
         self._meanings: dict[sp.Expr, sp.Expr] = {}
 

@@ -29,6 +29,8 @@ _GLOSSARY = {
     "beta_rate": "the noise schedule's time derivative",
     "A0": "the field's slope at the step's start",
     r"A(\d+)": r"its time derivative of order \1",
+    r"(alpha|beta)0": r"\1 at the step's start",
+    r"(alpha|beta)(\d+)": r"\1's time derivative of order \2",
     "v": "the path's variance",
     r"v(\d+)": r"its time derivative of order \1",
 }

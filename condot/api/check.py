@@ -1,0 +1,111 @@
+"""The call behind `Derivation.check`: the derived terms against the exact error, both in mpmath."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+import mpmath
+import sympy as sp
+from mpmath import mpf
+
+from condot import progress
+from condot.errors import InputError, excerpt
+from condot.numeric.error import setting_error
+from condot.numeric.problem import WHOLE_SPAN, Setting, as_any_grid
+from condot.numeric.schedule.typed import formulas
+from condot.numeric.schedule.typed.expressions import as_schedule
+from condot.numeric.target import Target
+from condot.symbolic import path
+from condot.symbolic.checking import extrapolation
+from condot.symbolic.checking.extrapolation import DIGITS, ExpansionCheck
+from condot.symbolic.derivations import Derivation
+from condot.symbolic.exact import decimal_text, exact_number
+from condot.symbolic.methods.scheme import FRACTION, Scheme
+from condot.symbolic.typeset.evaluation import Argument, Evaluator
+
+_SCALE, _MEAN, _DISTANCE = "log scale error", "mean's error", "W2²"
+_DERIVED_DIGITS = 14
+_MPMATH_STEPS = 300  # with more, balls give the same digits sooner
+
+
+def check(
+    scheme: Scheme,
+    derivation: Derivation,
+    given: Mapping[str, Argument],
+    plot: str | os.PathLike[str] | None,
+) -> ExpansionCheck:
+    """See `Derivation.check`."""
+    if plot is not None:
+        from condot import plots
+        from condot.api.check_plot import check_figure
+
+        plots.check_destination(plot)
+    numbers = _numbers(scheme, given)
+    values = {symbol: sp.Rational(number) for symbol, number in numbers.items()}
+    target = Target.from_variances([1 / numbers[path.lam]], mean=[numbers[path.mu]])
+    ends = [end.xreplace(values) for end in scheme.span]
+    span = (
+        None if scheme.span == WHOLE_SPAN and _is_whole(scheme, values) else formulas.as_span(ends)
+    )
+    schedule = as_schedule(scheme.beta.xreplace(values), scheme.alpha.xreplace(values), span)
+    grid = scheme.grid.xreplace(values | {FRACTION: path.t})
+    start = scheme.start.xreplace(values) if isinstance(scheme.start, sp.Expr) else scheme.start
+    method = scheme.method.with_values(values) if scheme.parameters else scheme.method
+
+    def exact(steps: int) -> dict[str, mpf]:
+        progress.report("checking against exact errors, steps", steps, extrapolation.MAX_STEPS)
+        times = as_any_grid(grid, steps)
+        setting = Setting(method, schedule, times, span or WHOLE_SPAN, formulas.as_start(start))
+        found = setting_error(
+            target, setting, DIGITS, "mpmath" if steps <= _MPMATH_STEPS else "balls"
+        )[0]
+        scale, mean = (mpf(x[0]._mpf_) for x in (found.relative_scale_errors, found.mean_factors))
+        return {
+            _SCALE: mpmath.log1p(scale),
+            _MEAN: mean - 1,
+            _DISTANCE: mpf(found.w2_squared._mpf_),
+        }
+
+    def value(term: sp.Expr) -> mpf:
+        with mpmath.workdps(_DERIVED_DIGITS):
+            return Evaluator("a derived term", term, list(numbers)).value(list(numbers.values()))
+
+    own = {(power, 0): term for power, term in derivation.coefficients.items()}
+    claims = dict(derivation.claims)
+    claims[_SCALE] = replace(claims[_SCALE], terms={**claims[_SCALE].terms, **own})
+    if not any(claim.terms for claim in claims.values()):
+        raise InputError("no term of this sampler's error was derived, so none can be checked.")
+    shown = {str(x): decimal_text(number, 12) for x, number in numbers.items()}
+    resolution = extrapolation.RESOLUTION
+    if (tableau := scheme.method.tableau) and tableau.digits and not tableau.unrounded:
+        # Their round-off adds low powers of h, which the derivation leaves out.
+        resolution = min(max(resolution, 10.0 ** (6 - tableau.digits)), 0.01)
+        claims.pop(_DISTANCE, None)
+    found = extrapolation.compared(claims, value, exact, shown, resolution)
+    if plot is not None:
+        plots.save(check_figure(found, _SCALE, scheme.method.name), plot)
+    return found
+
+
+def _is_whole(scheme: Scheme, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
+    ends = [
+        x.xreplace(values).subs(path.t, end) for x in (scheme.alpha, scheme.beta) for end in (0, 1)
+    ]
+    return ends == [0, 1, 1, 0]
+
+
+def _numbers(scheme: Scheme, given: Mapping[str, Argument]) -> dict[sp.Symbol, Fraction]:
+    """Fractions, so that both sides get the very same values."""
+    numbers = {path.lam: Fraction(4), path.mu: Fraction(1)}
+    numbers |= {x: Fraction(n + 3, 10) for n, x in enumerate(scheme.parameters)}
+    names = {symbol.name: symbol for symbol in numbers}
+    for name, value in given.items():
+        if name not in names:
+            raise InputError(f"the derivation has no {excerpt(name)}. Give {', '.join(names)}.")
+        is_irrational = isinstance(value, sp.Expr) and value.is_number and not value.is_Number
+        numbers[names[name]] = exact_number(value.evalf(DIGITS) if is_irrational else value, name)  # type: ignore[union-attr]
+    for symbol, number in numbers.items():
+        if number <= 0 and (symbol.is_positive or symbol in scheme.positive):
+            raise InputError(f"{symbol} must be positive. Give it another value.")
+    return numbers

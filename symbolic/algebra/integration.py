@@ -1,0 +1,290 @@
+"""Integrals of fractions: in closed form where no denominator is more than quadratic.
+
+Hermite's reduction takes off one pole at a time, and leaves logarithms and arctangents. A change of
+variable may come first: to the time, on an uneven grid, or to a tangent, on a trigonometric path.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy as sp
+
+from condot.symbolic.algebra.fractions import Element
+from condot.symbolic.algebra.functions import Functions
+from condot.symbolic.path import lam, t
+
+_Y = sp.Dummy("y", real=True)
+_INNER = sp.Symbol("t\u0303", real=True)  # the variable of an integral inside another
+_HALF = Fraction(1, 2)
+_MAX_POLES = 60  # counted with their orders
+
+
+@dataclass(frozen=True)
+class _Antiderivative:
+    """rational + Σ c·log f + Σ c·atan f, where each arctangent's argument rises."""
+
+    rational: Element
+    logarithms: list[tuple[Element, Element]]
+    arctangents: list[tuple[Element, Element]]
+
+
+class Integrator:
+    """Integrates over `variable` between `ends`.
+
+    Attributes:
+        verdicts: For each closed form so far, whether its derivative is its integrand.
+    """
+
+    def __init__(
+        self,
+        functions: Functions,
+        variable: sp.Symbol,
+        ends: tuple[sp.Expr, sp.Expr],
+        time: sp.Expr,
+    ) -> None:
+        self._functions, self._variable, self._ends = functions, variable, ends
+        self._time = functions(time)
+        self.verdicts: list[bool] = []
+        functions.bounded.add(_Y)
+
+    def whole(self, integrand: Element) -> Element:
+        """The integral between the ends."""
+        functions = self._functions
+        for y_of_x, in_y in self._changes(integrand.reduced()):
+            if (found := self._antiderivative(in_y)) is not None:
+                ends = [functions.at(y_of_x, self._variable, functions(end)) for end in self._ends]
+                return self._between(found, *ends)
+        return self._unevaluated(*self._plainest(integrand))
+
+    def tail(self, integrand: Element) -> Element:
+        """The integral from the variable to the last end."""
+        functions, x = self._functions, self._variable
+        for y_of_x, in_y in self._changes(integrand.reduced()):
+            if (found := self._antiderivative(in_y)) is not None:
+                end = functions.at(y_of_x, x, functions(self._ends[1]))
+                return self._between(found, y_of_x, end, is_tail=True)
+        return self._unevaluated(integrand, x, x, self._ends[1])
+
+    def shown(self, integrand: Element) -> sp.Expr:
+        """The integral between the ends, not carried out."""
+        integrand, *limits = self._plainest(integrand)
+        constant, body = self._constant_part(integrand, limits[0])
+        return constant.as_expr() * sp.Integral(body.as_expr(), limits)
+
+    def in_time(self, element: Element) -> Element | None:
+        """As a function of `path.t`, if that needs no inverse of the grid but a fraction."""
+        if self._variable == t:
+            return element
+        found = self._in_time(element)
+        return found and self._functions.at(found, _Y, self._functions(t))
+
+    def _plainest(self, integrand: Element) -> tuple[Element, sp.Symbol, sp.Expr, sp.Expr]:
+        functions, x = self._functions, self._variable
+        if found := self.in_time((integrand / functions.derivative(self._time, x)).reduced()):
+            first, last = (functions.at(self._time, x, functions(end)) for end in self._ends)
+            return found, t, first.as_expr(), last.as_expr()
+        return integrand.reduced(), x, *self._ends
+
+    def _unevaluated(
+        self, integrand: Element, x: sp.Symbol, start: sp.Expr, end: sp.Expr
+    ) -> Element:
+        """Constant factors stand outside, and so does a parameter that is in no denominator."""
+        functions = self._functions
+        outside, integrand = self._constant_part(integrand.reduced(), x)
+        atoms = {index: functions.atoms[index] for index in sorted(integrand.indices())}
+        bound = [*integrand.divisors(), *(functions(a) for a in atoms.values() if not a.is_Symbol)]
+        free = [
+            index
+            for index, atom in atoms.items()
+            if atom.is_Symbol and atom not in (x, lam) and not any(part.has(atom) for part in bound)
+        ]
+        terms = []
+        for monomial, part in integrand.monomials(free if len(free) == 1 else ()):
+            constant, body = self._constant_part(part.reduced(), x)
+            inner = _INNER if start == x else x
+            value = functions(sp.Integral(body.as_expr().xreplace({x: inner}), (inner, start, end)))
+            if start == x:
+                functions.set_slope(value, functions(x), -body)
+            terms.append(monomial * constant * value)
+        return outside * functions.sum(terms)
+
+    def _constant_part(self, element: Element, x: sp.Symbol) -> tuple[Element, Element]:
+        functions = self._functions
+        content, powers = element.factored()
+        parts = [functions.number(content), functions.one]
+        for key, power in powers.items():
+            parts[functions.factor(key).has(x)] *= functions.factor(key) ** power
+            if key in functions.spellings:  # what its spelling brings with it
+                number = self._constant_part(functions.spellings[key][1], x)[0] ** power
+                parts = (
+                    [parts[0] * number, parts[1] / number]
+                    if functions.factor(key).has(x)
+                    else parts
+                )
+        if parts[1].as_expr().could_extract_minus_sign():
+            return -parts[0], -parts[1]
+        return parts[0], parts[1]
+
+    def _moving(self, element: Element) -> list[int]:
+        atoms = self._functions.atoms
+        return [i for i in element.indices() if self._variable in atoms[i].free_symbols]
+
+    def _changes(self, integrand: Element) -> Iterator[tuple[Element, Element]]:
+        """Variables y that rise with ours, each with the integrand as a fraction in y."""
+        functions, x = self._functions, self._variable
+        y, moving = functions(_Y), self._moving(integrand)
+        rate = functions.derivative(self._time, x)
+        if rate.has(x) and (in_time := self._in_time((integrand / rate).reduced())) is not None:
+            atoms = (functions.atoms[index] for index in in_time.indices())
+            if all(atom == _Y or not atom.has(_Y) for atom in atoms):
+                yield self._time, in_time
+        if all(functions.atoms[i] == x for i in moving):
+            yield functions(x), functions.at(integrand, x, y)
+            return
+        angles = {functions.atoms[i].args[0] for i in moving if functions.atoms[i].args}
+        is_trigonometric = all(isinstance(functions.atoms[i], sp.sin | sp.cos) for i in moving)
+        if not is_trigonometric or len(angles) > 1:
+            return
+        (angle,) = angles
+        sine, cosine = functions(sp.sin(angle)), functions(sp.cos(angle))
+        rate = functions.derivative(functions(angle), x)
+        if rate.has(x) or {functions.sign(part) for part in (sine, cosine, rate)} != {1}:
+            return
+        square = y * y + (y - 1) * (y - 1)  # tan(angle) = y/(1−y)
+        radius = functions.power(square, functions.number(_HALF))
+        images = {sp.sin(angle): y / radius, sp.cos(angle): (-y + 1) / radius}
+        in_y = (
+            integrand.mapped(lambda i: images.get(functions.atoms[i])) / square / rate
+        ).reduced()
+        if not radius.indices() & in_y.indices():
+            yield sine / (sine + cosine), in_y
+
+    def _in_time(self, integrand: Element) -> Element | None:
+        """As a function of the time y, if that needs no inverse of the grid but a fraction."""
+        functions = self._functions
+        equation, x = (self._time - functions(_Y)).numerator(), self._variable
+        if self._moving(equation) == [functions.index(x)] and not any(
+            functions.atoms[index].has(sp.Integral) for index in integrand.indices()
+        ):
+            constant, *others = equation.coefficients(functions.index(x))
+            if len(others) == 1:  # as for a shift
+                return functions.at(integrand, x, (-constant / others[0]).reduced())
+        moving = {*self._moving(integrand), *self._moving(self._time)}
+        if len(moving) > 1:
+            return None
+        (atom,) = moving
+        result = functions.one
+        rest = [
+            functions.one,
+            functions.one,
+        ]  # above and below, the factors that are not in y alone
+        parts = [(Element(functions, integrand.polynomial, {}), 1)]
+        for part, power in parts + [(functions.factor(k), n) for k, n in integrand.powers.items()]:
+            part = _remainder(part, equation, atom)
+            if atom not in part.indices():
+                result *= part**power
+                continue
+            for _ in range(abs(power)):
+                rest[power < 0] = _remainder(rest[power < 0] * part, equation, atom)
+        ratio = rest[0].coefficients(atom)[-1] / rest[1].coefficients(atom)[-1]
+        return None if rest[0] - ratio * rest[1] else (result * ratio).reduced()
+
+    def _antiderivative(self, integrand: Element) -> _Antiderivative | None:
+        functions, rest = self._functions, integrand
+        y, index = functions(_Y), functions.index(_Y)
+        poles = {k: -n for k, n in rest.powers.items() if n < 0 and functions.factor(k).has(_Y)}
+        shapes = {key: functions.factor(key).coefficients(index) for key in poles}
+        if sum(poles.values()) > _MAX_POLES or any(len(shape) > 3 for shape in shapes.values()):
+            return None
+        rational, logarithms, arctangents = [], [], []
+        for key, order in poles.items():
+            factor = functions.factor(key)
+            slope = factor.partial(index)
+            inverse_slope = _inverse(slope, factor, index)
+            for n in range(order - 1, 0, -1):
+                top = _residue(rest * factor ** (n + 1), factor, index) * inverse_slope
+                rational.append(_remainder(top, factor, index) * factor**-n / -n)
+                rest = (rest - rational[-1].partial(index)).reduced()
+            top = _residue(rest * factor**1, factor, index)
+            rest = (rest - top / factor).reduced()
+            lead = [*top.coefficients(index), functions.zero, functions.zero][len(shapes[key]) - 2]
+            logarithms.append((lead / slope.coefficients(index)[-1], factor))
+            if constant := (top - logarithms[-1][0] * slope).reduced():
+                c, b, a = shapes[key]
+                sign = functions.sign(a) or functions.sign(c)
+                if not sign or functions.sign(discriminant := a * c * 4 - b * b) != 1:
+                    return None
+                width = functions.power(discriminant, functions.number(_HALF)) * sign
+                arctangents.append((constant * 2 / width, slope / width))
+        rational += [c * y ** (n + 1) / (n + 1) for n, c in enumerate(rest.coefficients(index))]
+        found = _Antiderivative(functions.sum(rational).reduced(), logarithms, arctangents)
+        slopes = [functions.derivative(found.rational, _Y), -integrand]
+        slopes += [c * functions.derivative(f, _Y) / f for c, f in logarithms]
+        slopes += [c * functions.derivative(f, _Y) / (f * f + 1) for c, f in arctangents]
+        self.verdicts.append(not functions.sum(slopes))
+        return found
+
+    def _between(
+        self, found: _Antiderivative, start: Element, end: Element, *, is_tail: bool = False
+    ) -> Element:
+        functions = self._functions
+
+        def at_ends(part: Element) -> tuple[Element, Element]:
+            return functions.at(part, _Y, start), functions.at(part, _Y, end)
+
+        first, last = at_ends(found.rational)
+        terms = [last, -first]
+        for weight, argument in found.logarithms:
+            if weight:
+                first, last = at_ends(argument)
+                terms.append(weight * functions.log((last / first).reduced()))
+        for weight, argument in found.arctangents:
+            first, last = at_ends(argument)
+            if is_tail:
+                angle = functions.apply(sp.atan, last) - functions.apply(sp.atan, first)
+            else:  # one arctangent, which is 0 over the whole of CondOT
+                cotangent = ((first * last + 1) / (last - first)).reduced()
+                angle = functions(sp.pi / 2) - functions.apply(sp.atan, cotangent)
+            terms.append(weight * angle)
+        return functions.sum(terms).reduced()
+
+
+def _remainder(polynomial: Element, divisor: Element, index: int) -> Element:
+    """Of the division of two polynomials in one atom."""
+    ring = polynomial.ring
+    *lower, lead = divisor.coefficients(index)
+    inverse = lead**-1
+    lower = [-c * inverse for c in lower]
+    terms = polynomial.coefficients(index)
+    while len(terms) > len(lower):
+        top = terms.pop()
+        for n, c in enumerate(lower, start=len(terms) - len(lower)):
+            terms[n] += top * c
+    atom = ring.variable(index)
+    return ring.sum(c * atom**n for n, c in enumerate(terms)).reduced()
+
+
+def _inverse(polynomial: Element, divisor: Element, index: int) -> Element:
+    """Modulo a divisor of degree 1 or 2: the conjugate over the norm."""
+    plain = _remainder(polynomial, divisor, index)
+    if len(terms := plain.coefficients(index)) == 1:
+        return terms[0] ** -1
+    _, b, a = divisor.coefficients(index)
+    conjugate = terms[0] - terms[1] * (b / a + plain.ring.variable(index))
+    return conjugate / _remainder(plain * conjugate, divisor, index)
+
+
+def _residue(fraction: Element, divisor: Element, index: int) -> Element:
+    """A fraction modulo a divisor of degree 1 or 2 that its denominator does not share."""
+    ring = fraction.ring
+    below = {
+        k: n for k, n in fraction.powers.items() if n < 0 and index in ring.factor(k).indices()
+    }
+    rest = {key: power for key, power in fraction.powers.items() if key not in below}
+    result = _remainder(Element(ring, fraction.polynomial, rest), divisor, index)
+    for key, power in below.items():
+        inverse = _inverse(ring.factor(key), divisor, index)
+        for _ in range(-power):
+            result = _remainder(result * inverse, divisor, index)
+    return result

@@ -1,0 +1,291 @@
+"""Series in rational powers of the step h, whose coefficients are fractions, and may hold log h.
+
+A series knows where its knowledge ends, so a cancellation loses terms but never gives wrong ones.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
+from typing import TypeAlias
+
+import sympy as sp
+
+from condot.symbolic.algebra.fractions import Element, too_large
+from condot.symbolic.algebra.functions import Functions, Undefined
+
+LOG_H = sp.Dummy("log_h", real=True)
+_BEYOND = 100  # a power of h past any that is asked for
+_MAX_LENGTH = 400  # of a series in a root of h, with its zeros
+
+Power: TypeAlias = Fraction | int
+Limit: TypeAlias = Fraction | float  # infinite for an exact series
+Operand: TypeAlias = "Series | Element | Fraction | int"
+
+
+class Imprecise(ArithmeticError):
+    """All the known terms of a divisor have cancelled. A longer series may do."""
+
+
+class Infinite(Undefined):
+    """A value is infinite, of either sign."""
+
+
+class SeriesRing:
+    """Series that keep `depth` powers of h from their first term on."""
+
+    def __init__(self, functions: Functions, depth: int) -> None:
+        self.functions, self.depth = functions, depth
+        self.h = Series(self, {1: functions.one})
+
+    def __call__(self, value: Operand) -> Series:
+        if isinstance(value, Series):
+            return value
+        return Series(
+            self, {0: value if isinstance(value, Element) else self.functions.number(value)}
+        )
+
+    def sum(self, parts: Iterable[Series]) -> Series:
+        columns: dict[Power, list[Element]] = defaultdict(list)
+        limit: Limit = math.inf
+        for part in parts:
+            limit = min(limit, part.limit)
+            for power, term in part.terms.items():
+                columns[power].append(term)
+        sums = {n: self.functions.sum(column) for n, column in columns.items() if n < limit}
+        return Series(self, sums, limit)
+
+
+class Series:
+    """Σ terms[p]·hᵖ + O(h^limit)."""
+
+    __slots__ = ("limit", "ring", "terms")
+
+    def __init__(
+        self, ring: SeriesRing, terms: Mapping[Power, Element], limit: Limit = math.inf
+    ) -> None:
+        kept = {power: terms[power] for power in sorted(terms) if terms[power] and power < limit}
+        if kept and max(kept) >= min(kept) + ring.depth:
+            limit = min(kept) + ring.depth
+            kept = {power: term for power, term in kept.items() if power < limit}
+        self.ring, self.terms, self.limit = ring, kept, limit
+
+    @property
+    def first(self) -> Limit:
+        """The first power that may occur."""
+        return next(iter(self.terms), self.limit)
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether it is exactly 0."""
+        return self.first == math.inf
+
+    def __getitem__(self, power: Power) -> Element:
+        if power >= self.limit:
+            raise Imprecise
+        return self.terms.get(power, self.ring.functions.zero)
+
+    def cut(self, limit: Limit) -> Series:
+        return Series(self.ring, self.terms, min(limit, self.limit))
+
+    def map(self, change: Callable[[Element], Element]) -> Series:
+        return Series(self.ring, {n: change(term) for n, term in self.terms.items()}, self.limit)
+
+    def shifted(self, power: Power) -> Series:
+        """Times h^power."""
+        return Series(self.ring, {n + power: c for n, c in self.terms.items()}, self.limit + power)
+
+    def __add__(self, other: Operand) -> Series:
+        return self.ring.sum((self, self.ring(other)))
+
+    def __neg__(self) -> Series:
+        return self * -1
+
+    def __sub__(self, other: Operand) -> Series:
+        return self + -other
+
+    def __mul__(self, other: Operand) -> Series:
+        other = self.ring(other)
+        limit = min(self.limit + other.first, other.limit + self.first)
+        if self.terms and other.terms:
+            end = self.first + other.first + self.ring.depth
+            limit = min(limit, end) if max(self.terms) + max(other.terms) >= end else limit
+        columns: dict[Power, list[Element]] = defaultdict(list)
+        for i, left in self.terms.items():
+            for j, right in other.terms.items():
+                if i + j < limit:
+                    columns[i + j].append(left * right)
+        return Series(self.ring, {n: self.ring.functions.sum(c) for n, c in columns.items()}, limit)
+
+    def __truediv__(self, other: Operand) -> Series:
+        return self * self.ring(other) ** -1
+
+    def __pow__(self, exponent: Element | Fraction | int) -> Series:
+        """h to the power of a parameter counts as negligible, and the ring notes that."""
+        functions = self.ring.functions
+        exponent = exponent if isinstance(exponent, Element) else functions.number(exponent)
+        ratio = exponent.rational()
+        if ratio is not None and ratio.denominator == 1 and 0 <= ratio <= 4:
+            return math.prod([self] * int(ratio), start=self.ring(1))
+        if not self.terms and ratio and ratio > 0:
+            return Series(self.ring, {}, self.limit * ratio)
+        if ratio is None and self.first > 0 and functions.assume_large(exponent):
+            return self if self.is_zero else Series(self.ring, {}, _BEYOND)
+        power, lead, rest = self._split()
+        if ratio is None and power:
+            raise Undefined
+
+        def rule(n: int, k: int) -> Element:  # from f·(f^c)′ = c·f′·f^c
+            return (exponent * k - (n - k)) / n
+
+        body = rest._recurrence(functions.one, rule, source=False)
+        return (body * functions.power(lead, exponent)).shifted(_whole(power * (ratio or 0)))
+
+    def log(self) -> Series:
+        functions = self.ring.functions
+        power, lead, rest = self._split()
+        body = rest._recurrence(functions.zero, lambda n, k: Fraction(k - n, n), source=True)
+        return body + functions.log(lead) + (functions(LOG_H) * power if power else 0)
+
+    def exp(self) -> Series:
+        functions = self.ring.functions
+        if self.limit <= 0:  # all that is known is that it is bounded
+            return Series(self.ring, {}, 0)
+        constant, rest = self._about_constant()
+        power: Fraction | None = Fraction(0)
+        if constant.has(LOG_H):
+            power = functions.derivative(constant, LOG_H).rational()
+        if power is None:
+            raise Undefined
+        scale = functions.exp(constant - functions(LOG_H) * power if power else constant)
+        body = rest._recurrence(functions.one, lambda n, k: Fraction(k, n), source=False)
+        return (body * scale).shifted(_whole(power))
+
+    def apply(self, function: type[sp.Function]) -> Series:
+        """Any function of one argument, by Taylor's series about the constant term."""
+        if function.__name__ in ("exp", "log"):
+            return self.exp() if function.__name__ == "exp" else self.log()
+        if function.__name__ == "Abs":
+            return (self * self) ** Fraction(1, 2)
+        constant, rest = self._about_constant()
+        parts = [self.ring(self.ring.functions.apply(function, constant))]
+        end, x = min(rest.limit, rest.first + self.ring.depth), sp.Dummy(real=True)
+        derivative, power = function(x), rest
+        while power.first < end:
+            derivative = derivative.diff(x)
+            parts.append(power * expand(derivative, {x: self.ring(constant)}, self.ring))
+            power = power * rest / len(parts)
+        return self.ring.sum(parts).cut(end)
+
+    def _about_constant(self) -> tuple[Element, Series]:
+        if self.terms and self.first < 0:
+            raise Undefined
+        return self[0], self - self[0]
+
+    def _split(self) -> tuple[Power, Element, Series]:
+        """p, c and r, such that it is c·hᵖ·(1 + r)."""
+        if not self.terms:
+            raise Undefined if self.is_zero else Imprecise
+        (power, lead), *others = self.terms.items()
+        inverse = lead**-1
+        rest = {n - power: (term * inverse).reduced() for n, term in others}
+        return power, lead, Series(self.ring, rest, self.limit - power)
+
+    def _recurrence(
+        self, constant: Element, rule: Callable[[int, int], Element | Fraction], *, source: bool
+    ) -> Series:
+        """b_n = [a_n if `source`] + Σ_k rule(n, k)·a_k·b_{n−k}, where a is this series."""
+        if not self.terms:
+            return self.ring(constant).cut(self.limit)
+        functions = self.ring.functions
+        unit = math.lcm(*(Fraction(power).denominator for power in self.terms))
+        limit = min(self.limit, self.ring.depth + (self.first if source else 0))
+        if limit * unit > _MAX_LENGTH:
+            raise too_large()
+        given = {int(power * unit): term for power, term in self.terms.items()}
+        found = [constant]
+        for n in range(1, math.ceil(limit * unit)):
+            terms = [
+                a * found[n - k] * rule(n, k) for k, a in given.items() if k <= n and found[n - k]
+            ]
+            found.append(
+                functions.sum([*terms, given[n]] if source and n in given else terms).reduced()
+            )
+        return Series(self.ring, {_whole(Fraction(n, unit)): b for n, b in enumerate(found)}, limit)
+
+    def __repr__(self) -> str:
+        return " + ".join([*(f"({c})*h^{n}" for n, c in self.terms.items()), f"O(h^{self.limit})"])
+
+
+def _whole(power: Power) -> Power:
+    return int(power) if power == int(power) else power
+
+
+Special: TypeAlias = Callable[[sp.Expr, Callable[[sp.Expr], Series]], Series | None]
+
+
+def expand(
+    expression: sp.Expr,
+    known: dict[sp.Expr, Series],
+    ring: SeriesRing,
+    special: Special | None = None,
+) -> Series:
+    """The expression's series, where `known` gives those of some parts, and learns the others.
+
+    As in floating point, log 0 and 1/0 are infinite, and their reciprocals are 0. `special` may
+    give the series of a part, from a function that expands its arguments.
+
+    Raises:
+        Undefined: If it is infinite, or has no such series.
+        Imprecise: If the ring's series are too short.
+    """
+
+    def series(part: sp.Expr) -> Series:
+        if part not in known:
+            found = special(part, series) if special else None
+            known[part] = combined(part) if found is None else found
+        return known[part]
+
+    def combined(part: sp.Expr) -> Series:
+        if part.is_Add:
+            return ring.sum(map(series, part.args))
+        if part.is_Mul:
+            return product(part.args)
+        if part.is_Pow:
+            exponent = series(part.exp)
+            if exponent.limit < math.inf or set(exponent.terms) != {0}:
+                return (series(part.base).log() * exponent).exp()
+            return power(part.base, exponent[0])
+        if isinstance(part, sp.Function):
+            argument = series(part.args[0])
+            if argument.is_zero and part.func.__name__ == "log":
+                raise Infinite
+            return argument.apply(part.func)
+        return ring(ring.functions(part))
+
+    def product(parts: Iterable[sp.Expr]) -> Series:
+        factors, is_infinite = [], False
+        for part in parts:
+            try:
+                factors.append(series(part))
+            except Infinite:
+                is_infinite = True
+        if is_infinite:
+            raise Infinite if all(factor.terms for factor in factors) else Undefined
+        return math.prod(factors[1:], start=factors[0])
+
+    def power(base: sp.Expr, exponent: Element) -> Series:
+        is_negative = (exponent.rational() or 0) < 0
+        try:
+            value = series(base)
+        except Infinite:
+            if is_negative:
+                return ring(0)
+            raise
+        if value.is_zero and is_negative:
+            raise Infinite
+        return value**exponent
+
+    return series(expression)

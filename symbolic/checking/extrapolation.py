@@ -1,0 +1,218 @@
+"""Set a derived expansion against exact errors: fit a series to them, and compare term by term.
+
+The fit knows nothing of the derivation but which powers of h may occur. This is a numerical check
+at one point, and no proof.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import count, islice
+from typing import Literal, TypeAlias
+
+import mpmath
+import sympy as sp
+from mpmath import mpf
+
+DIGITS = 60  # that the exact errors need, as the fit cancels many
+MAX_STEPS = 20_000
+
+_FIRST_STEPS, _MANY_STEPS = 12, 600  # past the second, a rougher fit will do
+_PER_DOUBLING = 3
+_SPARE_TERMS = 9
+_ENOUGH, _TOO_ROUGH, RESOLUTION = 1e-7, 1e-3, 1e-11  # relative to a coefficient
+_SLACK = 30  # times the fit's own uncertainty
+
+Term: TypeAlias = tuple[int | Fraction, int]  # the powers of h and of log h
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What a derivation says of one error.
+
+    Attributes:
+        terms: Coefficients, in λ, μ and the parameters.
+        singular: The powers of h from which the ends bring logarithms, or fractional powers.
+        first: The first power that may occur.
+    """
+
+    terms: Mapping[tuple[int, int], sp.Expr]
+    singular: tuple[Fraction, ...] = ()
+    first: int = 0
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One coefficient: as derived, and as fitted to the exact errors with its `uncertainty`."""
+
+    quantity: str
+    term: tuple[int, int]
+    derived: mpf
+    fitted: mpf
+    uncertainty: mpf
+    scale: mpf  # its size; for one that is 0, that of the others
+    resolution: float  # the least relative gap that counts
+
+    @property
+    def name(self) -> str:
+        power, logarithms = self.term
+        return f"h^{power}" + ("", " log h", " log² h")[logarithms]
+
+    @property
+    def verdict(self) -> Literal["agrees", "disagrees", "undecided"]:
+        gap = abs(self.fitted - self.derived)
+        if gap > _SLACK * self.uncertainty + self.resolution * self.scale:
+            return "disagrees" if self.uncertainty < 10 * _TOO_ROUGH * self.scale else "undecided"
+        return "agrees" if self.uncertainty < _TOO_ROUGH * self.scale else "undecided"
+
+
+@dataclass(frozen=True, repr=False)
+class ExpansionCheck:
+    """A derived expansion beside the exact errors. It is true if every coefficient agrees.
+
+    Attributes:
+        values: Those of λ, μ and the parameters.
+        comparisons: One for each derived coefficient.
+        exact: For each number of steps, the exact errors by name.
+
+    Examples:
+        >>> import condot
+        >>> check = condot.derive("sampler-error", method="euler").check(lam=4)
+        >>> check.passed, check.comparisons[1].name, check.comparisons[1].verdict
+        (True, 'h^1', 'agrees')
+    """
+
+    values: Mapping[str, str]
+    comparisons: tuple[Comparison, ...]
+    exact: Mapping[int, Mapping[str, mpf]]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every coefficient agrees. One that is undecided does not."""
+        return bool(self.comparisons) and all(row.verdict == "agrees" for row in self.comparisons)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def to_json(self) -> dict[str, object]:
+        """What `condot derive --check --json` adds.
+
+        Examples:
+            >>> import condot
+            >>> condot.derive("sampler-error", method="euler").check().to_json()["passed"]
+            True
+        """
+        keys = ("quantity", "term", "derived", "fitted", "uncertainty", "verdict")
+        rows = [dict(zip(keys, cells, strict=True)) for cells in self._cells()]
+        return {
+            "passed": self.passed,
+            "at": dict(self.values),
+            "steps": list(self.exact),
+            "terms": rows,
+        }
+
+    def _cells(self) -> Iterator[tuple[str, ...]]:
+        for row in self.comparisons:
+            noise = max(row.uncertainty, row.resolution * row.scale)
+            digits = min(int(mpmath.log10(abs(row.fitted) / noise)), 11) if row.fitted else 0
+            fitted = mpmath.nstr(row.fitted, digits) if digits > 0 else "0"
+            derived = mpmath.nstr(row.derived, 11) if row.derived else "0"
+            yield row.quantity, row.name, derived, fitted, f"{float(noise):.0e}", row.verdict
+
+    def __repr__(self) -> str:
+        rows = [("", "term", "derived", "fitted", "±", ""), *self._cells()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        place = ", ".join(f"{name}={value}" for name, value in self.values.items())
+        verdicts = {row.verdict for row in self.comparisons}
+        outcome = "passed" if self else "FAILED" if "disagrees" in verdicts else "undecided"
+        steps = f"{min(self.exact)} to {max(self.exact)} steps"
+        return "\n".join([f"check {outcome} at {place}, against exact errors of {steps}", *lines])
+
+
+def compared(
+    claims: Mapping[str, Claim],
+    value: Callable[[sp.Expr], mpf],
+    exact: Callable[[int], Mapping[str, mpf]],
+    values: Mapping[str, str],
+    resolution: float = RESOLUTION,
+) -> ExpansionCheck:
+    """Fit at ever more steps, until the fits agree with one another."""
+    derived = {
+        name: {k: value(x) for k, x in claim.terms.items()} for name, claim in claims.items()
+    }
+    unit = max((abs(x) for terms in derived.values() for x in terms.values()), default=0) or mpf(1)
+    bases = {name: _basis(claim) for name, claim in claims.items() if claim.terms}
+    most = max(map(len, bases.values()))
+    known: dict[int, Mapping[str, mpf]] = {}
+    before: dict[str, dict[Term, mpf]] = {}
+    rows: list[Comparison] = []
+    with mpmath.workdps(2 * DIGITS):
+        for skipped in count(0, _PER_DOUBLING - 1):
+            counts = list(islice(_step_counts(most), skipped, skipped + most))
+            if rows and counts[-1] > MAX_STEPS:
+                break
+            known |= {steps: exact(steps) for steps in counts if steps not in known}
+            fits = {
+                name: _fit(basis, {n: known[n][name] for n in counts[-len(basis) :]})
+                for name, basis in bases.items()
+            }
+            rows = [
+                Comparison(
+                    name,
+                    term,
+                    x,
+                    fit[term],
+                    abs(fit[term] - before[name][term]),
+                    max(abs(x), abs(fit[term])) if abs(x) > _ENOUGH * unit else unit,
+                    resolution,
+                )
+                for name, fit in (fits.items() if before else ())
+                for term, x in derived[name].items()
+            ]
+            enough = _ENOUGH if counts[-1] < _MANY_STEPS else _TOO_ROUGH / 10
+            if rows and all(row.uncertainty < enough * row.scale for row in rows):
+                break
+            before = fits
+    return ExpansionCheck(values, tuple(rows), known)
+
+
+def _step_counts(points: int) -> Iterator[int]:
+    """A geometric sequence, so dense that `points` of them span a factor of 16."""
+    steps = _FIRST_STEPS
+    while True:
+        yield steps
+        steps = max(steps + 1, round(steps * 16 ** (1 / max(points, 4 * _PER_DOUBLING))))
+
+
+def _basis(claim: Claim) -> list[Term]:
+    """The claimed terms, and enough further ones for the remainder."""
+    last = max(power for power, _ in claim.terms)
+    terms: set[Term] = {(n, 0) for n in range(claim.first, last + _SPARE_TERMS + 1)} | {
+        *claim.terms
+    }
+    for start in claim.singular:
+        least = max(logs for _, logs in claim.terms) if start <= last else 0
+        for n in range(_SPARE_TERMS * start.denominator):
+            power = start + Fraction(n, start.denominator)
+            logs = (
+                max(least, 1 + (n > 0))
+                if start.denominator == 1
+                else int(power >= math.ceil(start) + 1)
+            )
+            terms |= {(power, k) for k in range(logs + 1)}
+    ordered = sorted(terms, key=lambda term: (term[0], -term[1]))
+    claimed = max(map(ordered.index, claim.terms))
+    return ordered[: claimed + 1 + _SPARE_TERMS + 2 * bool(claim.singular)]
+
+
+def _fit(basis: list[Term], errors: Mapping[int, mpf]) -> dict[Term, mpf]:
+    def row(steps: int) -> list[mpf]:
+        h = 1 / mpf(steps)
+        return [h ** mpmath.mpmathify(power) * mpmath.log(h) ** logs for power, logs in basis]
+
+    solution = mpmath.lu_solve(
+        mpmath.matrix([row(steps) for steps in errors]), list(errors.values())
+    )
+    return dict(zip(basis, solution, strict=True))

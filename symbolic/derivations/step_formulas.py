@@ -1,0 +1,202 @@
+"""Show what a step function does to a Gaussian, and its local defect on any path."""
+
+import sympy as sp
+
+from condot.symbolic import path
+from condot.symbolic.algebra.fractions import Element
+from condot.symbolic.derivations import symbols as s
+from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Evaluation, Step
+from condot.symbolic.methods.memory import KeptScalar
+from condot.symbolic.methods.method import HORIZON, Pattern
+from condot.symbolic.methods.scheme import Scheme
+from condot.symbolic.notation import Remainder, by_name, named, parameter_names, primed, written
+from condot.symbolic.path import h, lam, t
+from condot.symbolic.sampler_error.analysis import general_defect
+from condot.symbolic.sampler_error.course import Jet
+from condot.symbolic.sampler_error.defect import Defect, memory_size
+from condot.symbolic.typeset.page import Page
+
+_START, _END, _SIZE = named("t_n"), named("t_{n+1}"), named("h_n")
+_STATE, _NEXT = named("Y_n"), named("Y_{n+1}")
+_SLOPE, _VARIANCE = sp.Function("A_k"), sp.Function("v_k")
+_STEMS = {"alpha": "α_t", "beta": "β_t", "T": "t\u0304"}
+_MAX_INLINED = 2  # evaluations
+
+_Definitions = list[tuple[sp.Symbol, sp.Expr]]
+
+
+def show_steps(page: Page, scheme: Scheme) -> None:
+    """The usual step in a direction whose mean is 0, then the steps that differ from it."""
+    pattern = scheme.method.pattern
+    draws = " The $ξ_i$ are new standard normals." * any(step.draws for step in pattern)
+    page.say(
+        "Step $n$ runs from $t_n$ to $t_{n+1} = t_n + h_n$. With the mean left out, each of the "
+        f"model's answers is a multiple of its input.{draws} The step takes the state $Y_n$ to"
+    )
+    usual, memory = _definitions(pattern.usual, scheme)
+    _define(page, usual + memory)
+    for n, step in enumerate(pattern.first):
+        page.say(f"At $n = {n}$ it is instead")
+        own, kept = _definitions(step, scheme)
+        _define(page, own + [pair for pair in kept if pair not in memory])
+    if pattern.last != pattern.usual:
+        page.say("The last step is instead")
+        _define(page, _definitions(pattern.last, scheme)[0])
+    if not pattern.is_certain:
+        page.say(
+            "The method's memory keeps changing. Its steps were seen to be alike up to the "
+            f"{HORIZON}th, and are taken to stay so."
+        )
+
+
+def _define(page: Page, definitions: _Definitions) -> None:
+    for name, value in definitions:
+        page.stated(name, value, checked=None, defines=True)
+        page.forget(name)
+
+
+def _definitions(step: Step, scheme: Scheme) -> tuple[_Definitions, _Definitions]:
+    """Those of the next state, and those of what the step keeps."""
+    pattern, stages = scheme.method.pattern, _Definitions()
+    is_inlined, has_memory = len(step.evaluations) <= _MAX_INLINED, bool(memory_size(pattern))
+
+    def combine(terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+        return sp.Add(*(_scalar(weight, scheme) * state for weight, state in terms))
+
+    def ask(call: Evaluation, state: sp.Expr) -> list[sp.Expr]:
+        if not is_inlined and not state.is_Symbol:
+            stages.append((named(f"Y_{{n,{len(stages) + 1}}}"), state))
+            state = stages[-1][0]
+        return [_slope(kind, _scalar(call.time, scheme)) * state for kind in call.predictions]
+
+    count = max(len(other.kept_states) for other in pattern)
+    ages = max((source.age for form in step.forms() for source, _ in form), default=0)
+    kept = [[_kept("Υ", n, age, count) for n in range(count)] for age in range(ages, 0, -1)]
+    draws = [named(f"ξ_{{{n + 1}}}") for n in range(step.draws)]
+    result, states = step.take(_STATE, kept, draws, combine, ask)
+    if is_inlined and not has_memory:
+        noise = (result.diff(draw) * draw for draw in draws)
+        stages += [(_NEXT, written(s.g * _STATE, *noise)), (s.g, result.diff(_STATE))]
+    else:
+        stages.append((_NEXT, result))
+    memory = [(_kept("Υ", n, 0, count), state) for n, state in enumerate(states) if has_memory]
+    for n, scalar in enumerate(step.kept_scalars):
+        if not _is_time(n, pattern):
+            memory.append((_kept("Ξ", n, 0, 2), _scalar(scalar, scheme)))
+    return stages, memory
+
+
+def _kept(letter: str, number: int, age: int, count: int) -> sp.Symbol:
+    index = "n" + f"-{age}" * bool(age) + f",{number + 1}" * (count > 1)
+    return named(f"{letter}_{{{index}}}")
+
+
+def _is_time(number: int, pattern: Pattern) -> bool:
+    """Whether the kept scalar is always the time at which its step started."""
+    kept = (step.kept_scalars[number : number + 1] for step in (*pattern.first, pattern.usual))
+    return all(scalars == (START,) for scalars in kept)
+
+
+def _scalar(expression: sp.Expr, scheme: Scheme) -> sp.Expr:
+    names = {START + SIZE: _END, START: _START, SIZE: _SIZE}
+    for scalar in expression.atoms(KeptScalar):
+        _, number, age = scalar.source
+        if not _is_time(number, scheme.method.pattern):
+            names[scalar] = _kept("Ξ", number, age, 2)
+        else:
+            names[scalar] = _START - age * _SIZE if scheme.is_uniform else named(f"t_{{n-{age}}}")
+    shown = expression.xreplace(names)
+    for value, rate in (SCHEDULES[:2], SCHEDULES[2:]):
+        shown = shown.replace(rate, lambda time, f=value: sp.Subs(f(t).diff(t), t, time))
+    return shown
+
+
+def _slope(kind: str, time: sp.Expr) -> sp.Expr:
+    if kind == "velocity":
+        return _SLOPE(time)
+    slope = sp.cancel(path.prediction(kind).diff(path.x) * path.variance())
+    values = {symbol: function(time) for symbol, function in zip(path.JET, SCHEDULES, strict=True)}
+    return slope.xreplace({path.w: 1 / lam, **values}) / _VARIANCE(time)
+
+
+def in_symbols(page: Page, element: Element) -> sp.Expr:
+    """A coefficient of the general defect, with a named symbol for each derivative."""
+    expression = element.as_expr()
+    jets = expression.atoms(Jet)
+    page.names = page.names | {
+        jet.symbol: primed(_STEMS[jet.stem], jet.count) for jet in jets if jet.stem in _STEMS
+    }
+    return expression.xreplace({jet: jet.symbol for jet in jets})
+
+
+def describe_defect(defect: Defect, pattern: Pattern) -> str:
+    """What δ is, for this kind of method."""
+    text = (
+        "The local defect $δ_k(n)$ is the log scale error that the step makes from the path's own "
+        "law: half the logarithm of the new variance over $v_k(t_{n+1})$."
+        if defect.is_stochastic
+        else "The local defect is $δ_k(n) = log(Y_{n+1}/Y_n) − ∫ A_k dt$, over the step."
+    )
+    if memory_size(pattern):
+        text += (
+            f" Wherever the method starts, from step {defect.settling} on the terms below no "
+            "longer depend on how it started."
+        )
+    return text
+
+
+def local_defect(page: Page, scheme: Scheme, order: int) -> None:
+    """The derivation `local-defect`, for a method that is no tableau."""
+    page.names = parameter_names(scheme.parameters)
+    pattern, (defect, _) = scheme.method.pattern, general_defect(scheme, order)
+    show_steps(page, scheme)
+    page.say(
+        describe_defect(defect, pattern) + " For steps of one size $h$, with all taken at $t_n$,"
+    )
+    series = defect.log_scale_error.cut(order + 1)
+    if any(power != int(power) for power in series.terms):
+        series = series.cut(next(power for power in series.terms if power != int(power)))
+    powers = range(0 if series.first == 0 else 1, min(order + 1, int(-(-series.limit // 1))))
+    page.coefficients = {n: in_symbols(page, series[n].reduced()) for n in powers}
+    terms = (term * h**n for n, term in page.coefficients.items())
+    page.stated(s.local_defect, written(*terms, Remainder(h ** sp.S(series.limit))), checked=None)
+    found = sp.Tuple(*page.coefficients.values()).free_symbols - set(scheme.parameters)
+    names = sorted(found, key=lambda x: (x.name.rstrip("0123456789"), len(x.name), x.name))
+    if all(name.name[0] == "A" for name in names):
+        names = list(sp.symbols(f"A:{max(order, len(names))}"))
+    own = by_name(scheme.parameters)
+    for n, term in page.coefficients.items():
+        arguments = (
+            names[:n]
+            if term.free_symbols <= {*names[:n], *scheme.parameters} and names[0].name == "A0"
+            else names
+        )
+        page.result(
+            f"h^{n}",
+            f"The coefficient of $h^{{{n}}}$ in the defect.",
+            term,
+            **by_name(arguments),
+            **own,
+        )
+    page.result("defect", f"The local defect, up to $h^{{{order}}}$.", h=h, **by_name(names), **own)
+    page.say(
+        order_sentence(
+            next((n for n, term in page.coefficients.items() if term != 0), None), order, scheme
+        )
+    )
+    page.say(
+        "The series was computed in exact arithmetic, and no second computation checked it here. "
+        "The derivation sampler-error sets its sum against exact products."
+    )
+
+
+def order_sentence(first: int | None, last: int, scheme: Scheme) -> str:
+    """What the defect's first power says of the order."""
+    if first is None:
+        return f"No term up to $h^{{{last}}}$ occurs, so the usual steps have order {last} or more."
+    if first < 2:
+        return "A term below $h^2$ occurs, so the method is not consistent."
+    special = ", but for special values of its parameters" * bool(scheme.method.parameters)
+    return (
+        f"The first term is in $h^{{{first}}}$, so the usual steps have order {first - 1}{special}."
+    )

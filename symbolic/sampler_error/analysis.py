@@ -1,0 +1,161 @@
+"""From a scheme to all that its derivation shows: the expansion, J_S, and the zeros."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy as sp
+
+from condot.symbolic import law
+from condot.symbolic.algebra.fractions import Element
+from condot.symbolic.algebra.functions import Functions
+from condot.symbolic.algebra.roots import common_zeros, factors_in, roots_of
+from condot.symbolic.algebra.series import Series, SeriesRing, expand
+from condot.symbolic.expansion.defect import leading_defect
+from condot.symbolic.methods.scheme import Scheme
+from condot.symbolic.path import lam, mu, t
+from condot.symbolic.sampler_error.course import Course, Jet, general_course, own_course
+from condot.symbolic.sampler_error.defect import Defect, local_defect
+from condot.symbolic.sampler_error.total import Expansion
+
+MAX_ORDER = 10
+
+
+def first_power(series: Series) -> int | None:
+    """The first power of h above 0 that occurs."""
+    return next((int(power) for power in series.terms if power), None)
+
+
+def expansion_of(scheme: Scheme, order: int | None, *, further: int = 1) -> Expansion:
+    """Up to h^order; by default, `further` powers past the first that occurs."""
+    course, tableau, negligible = own_course(scheme), scheme.method.tableau, 0
+    if tableau and tableau.digits and not tableau.unrounded:
+        course.functions.is_rounded = True
+        negligible = leading_defect(tableau, condot=scheme.is_condot)[0]
+    if order is not None:
+        return Expansion(scheme, course, order, negligible)
+    order = max(negligible - 1, 1)
+    while order < MAX_ORDER and not _has_defect(scheme, course, order, negligible):
+        order += 1
+    while True:
+        found = Expansion(scheme, course, min(order + further, MAX_ORDER), negligible)
+        first = first_power(found.log_scale_error)
+        if first and first + further < found.order:  # the first steps rule
+            return Expansion(scheme, course, first + further, negligible)
+        is_cut = min(found.scale.limits) <= found.order + 1
+        if is_cut or found.order == MAX_ORDER or (first and first + further <= found.order):
+            return found
+        order = first or found.order + 1
+
+
+def _has_defect(scheme: Scheme, course: Course, order: int, negligible: int) -> bool:
+    terms = local_defect(scheme.method, course, order + 1).log_scale_error.terms
+    return any(power >= negligible for power in terms)
+
+
+def general_defect(scheme: Scheme, order: int) -> tuple[Defect, Course]:
+    """The defect on any path, up to h^order."""
+    course, tableau = general_course(scheme), scheme.method.tableau
+    course.functions.is_rounded = bool(tableau and tableau.digits and not tableau.unrounded)
+    return local_defect(scheme.method, course, order), course
+
+
+def specialised(element: Element, expansion: Expansion) -> Element:
+    """A coefficient of `general_defect`, on the expansion's own path and grid."""
+    course, scheme = expansion.course, expansion.scheme
+    functions = course.functions
+    stems = {"A": course.slopes["velocity"], "alpha": scheme.alpha, "beta": scheme.beta}
+
+    def value(jet: Jet) -> sp.Expr:
+        if jet.stem == "T":
+            return course.time.diff(course.variable, jet.count)
+        derivative = functions(stems[jet.stem])
+        for _ in range(jet.count):
+            derivative = functions.derivative(derivative, t)
+        return derivative.as_expr().xreplace({t: course.time})
+
+    def image(index: int) -> Element:
+        atom = element.ring.atoms[index]
+        return functions(atom.xreplace({jet: value(jet) for jet in atom.atoms(Jet)}))
+
+    return element.mapped(image, functions)
+
+
+def distance_terms(
+    scale: dict[int, sp.Symbol], mean: dict[int, sp.Symbol], limit: float | Fraction
+) -> dict[int, sp.Expr]:
+    """The terms of one direction's share of J_S, up to the first in h.
+
+    The log scale error and the mean's error D2 − 1 are given by names for their coefficients, and
+    are known below h^limit.
+    """
+    functions = Functions()
+    ring = SeriesRing(functions, 2 * MAX_ORDER + 2)
+    error, drift = (
+        Series(ring, {n: functions(name) for n, name in terms.items()}, limit)
+        for terms in (scale, mean)
+    )
+    (scale_cost,) = law.scale_cost().at(law.scale_of_log_error(), law.deviation)
+    cost = sp.factor(scale_cost).xreplace({law.deviation: 1 / sp.sqrt(lam)})
+    cost += mu**2 * law.mean_cost().results[0]
+    series = expand(cost, {law.log_error: error, law.mean_scale: drift + 1}, ring)
+    last = first_power(series) or 0
+    shares = {n: c.monomials([functions.index(mu)]) for n, c in series.terms.items() if n <= last}
+    return {int(n): sp.Add(*((a * b).as_expr() for a, b in parts)) for n, parts in shares.items()}
+
+
+@dataclass(frozen=True)
+class Zeros:
+    """Where a coefficient vanishes.
+
+    Attributes:
+        everywhere: Values of parameters at which it does so for every λ.
+        roots: For a given λ, a parameter and its value, where that is real.
+        unsolved: Whether it has other factors that may vanish.
+    """
+
+    everywhere: tuple[dict[sp.Symbol, sp.Expr], ...]
+    roots: tuple[tuple[sp.Symbol, sp.Expr], ...]
+    unsolved: bool
+
+
+def zeros_of(expansion: Expansion, power: int) -> Zeros:
+    """Those of the coefficient of h^power, among the values that the scheme can take."""
+    scheme, functions, total = expansion.scheme, expansion.course.functions, expansion.scale
+    coefficient, symbols = expansion.log_scale_error[power], scheme.parameters
+    found = common_zeros(functions, [coefficient], symbols)
+    if any(functions.atoms[index].has(sp.Integral) for index in coefficient.indices()):
+        parts = [series[power] for series in (total.density, total.start, total.finish)]
+        found += common_zeros(functions, parts, symbols)
+    everywhere: list[dict[sp.Symbol, sp.Expr]] = []
+    for solution in found:
+        values = {x: solution[x].as_sum() for x in symbols if x in solution}
+        if values not in everywhere and _is_allowed(scheme, functions, values):
+            everywhere.append(values)
+    roots, unsolved = [], False
+    for factor in factors_in(functions, coefficient, symbols):
+        choices = ((x, roots_of(functions, factor, x)) for x in symbols if factor.has(x))
+        solved = [(symbol, values) for symbol, values in choices if values is not None]
+        symbol, own = min(solved, key=lambda pair: len(pair[1]), default=(None, []))
+        unsolved |= not solved
+        roots += [(symbol, value.as_expr()) for value in own if value.has(lam)]
+    allowed = (pair for pair in roots if _is_allowed(scheme, functions, dict([pair])))
+    return Zeros(tuple(everywhere), tuple(allowed), unsolved)
+
+
+def _is_allowed(scheme: Scheme, functions: Functions, values: dict[sp.Symbol, sp.Expr]) -> bool:
+    if any(
+        x in scheme.positive and (v == 0 or functions.sign(functions(v)) < 0)
+        for x, v in values.items()
+    ):
+        return False
+    first, last = (end.xreplace(values) for end in scheme.span)
+    weights = (weight for step in scheme.method.pattern for weight in step.expressions())
+    parts = (part.xreplace(values) for part in (*weights, scheme.alpha, scheme.beta, scheme.grid))
+    return first != last and not any(part.has(sp.zoo, sp.nan) for part in parts)
+
+
+def known_below(expansion: Expansion) -> float | Fraction:
+    """The power of h from which the ends allow no expansion in powers, if that is within reach."""
+    limit = min(expansion.scale.limits)
+    return limit if limit <= expansion.order + 1 else math.inf

@@ -1,0 +1,131 @@
+"""The path and the grid as steps see them: a user's own, or any, known by its derivatives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import get_args
+
+import sympy as sp
+
+from condot.symbolic import path
+from condot.symbolic.algebra.functions import Functions
+from condot.symbolic.methods.flow import SCHEDULES
+from condot.symbolic.methods.operands import Prediction
+from condot.symbolic.methods.scheme import FRACTION, Scheme
+from condot.symbolic.path import lam, t
+
+
+@dataclass(frozen=True)
+class Course:
+    """Steps are even in `variable`, between its `ends`. The other expressions are in `path.t`.
+
+    Attributes:
+        functions: The ring of all that is computed along it.
+        time: The time, as a function of the variable. On the uniform grid they are the same.
+        schedules: α, α′, β and β′, by the functions that stand for them in a step.
+        slopes: Each prediction is slope·x + offset·μ.
+        offsets: None if the mean is of no interest.
+        log_deviation: Half the logarithm of the path's variance.
+    """
+
+    functions: Functions
+    variable: sp.Symbol
+    ends: tuple[sp.Expr, sp.Expr]
+    time: sp.Expr
+    schedules: Mapping[type[sp.Function], sp.Expr]
+    slopes: Mapping[Prediction, sp.Expr]
+    offsets: Mapping[Prediction, sp.Expr] | None
+    variance: sp.Expr
+    log_deviation: sp.Expr
+
+    @property
+    def alpha(self) -> sp.Expr:
+        return self.schedules[SCHEDULES[0]]
+
+    @property
+    def length(self) -> sp.Expr:
+        """The variable moves by this times h in a step."""
+        return self.ends[1] - self.ends[0]
+
+    def along(self, expression: sp.Expr) -> sp.Expr:
+        """An expression in the time, as one in the variable."""
+        return expression.xreplace({t: self.time})
+
+
+def own_course(scheme: Scheme) -> Course:
+    """The scheme's path and grid."""
+    first, last = scheme.span
+    if scheme.is_uniform:
+        return _course(scheme, scheme.alpha, scheme.beta, t, scheme.span, t, has_mean=True)
+    time, ends = first + (last - first) * scheme.grid, (sp.S.Zero, sp.S.One)
+    return _course(scheme, scheme.alpha, scheme.beta, FRACTION, ends, time, has_mean=True)
+
+
+def general_course(scheme: Scheme) -> Course:
+    """Any path; and any grid, if the scheme's is not uniform. A step's size is h, or h·T′.
+
+    A deterministic method that knows the path only by its velocity gets the slope A alone.
+    """
+    variable, time = (t, t) if scheme.is_uniform else (FRACTION, jet("T", 0)(FRACTION))
+    alpha, beta, ends = jet("alpha", 0)(t), jet("beta", 0)(t), (sp.S.Zero, sp.S.One)
+    steps = list(scheme.method.pattern)
+    kinds = {kind for step in steps for call in step.evaluations for kind in call.predictions}
+    uses_path = any(x.has(*SCHEDULES) for step in steps for x in step.expressions())
+    if uses_path or kinds != {"velocity"} or any(step.draws for step in steps):
+        return _course(scheme, alpha, beta, variable, ends, time, has_mean=False)
+    functions, integral = Functions(scheme.positive), jet("A", -1)(t)
+    functions.assume_positive(functions(time.diff(variable)))
+    slopes: dict[Prediction, sp.Expr] = {"velocity": integral.diff(t)}
+    return Course(functions, variable, ends, time, {}, slopes, None, sp.exp(2 * integral), integral)
+
+
+def _course(
+    scheme: Scheme,
+    alpha: sp.Expr,
+    beta: sp.Expr,
+    variable: sp.Symbol,
+    ends: tuple[sp.Expr, sp.Expr],
+    time: sp.Expr,
+    *,
+    has_mean: bool,
+) -> Course:
+    def on_path(expression: sp.Expr) -> sp.Expr:
+        return path.along(expression.xreplace({path.w: 1 / lam}), alpha, beta)
+
+    slopes, offsets = (
+        {kind: on_path(path.prediction(kind).diff(symbol)) for kind in get_args(Prediction)}
+        for symbol in (path.x, path.mu)
+    )
+    schedules = dict(zip(SCHEDULES, map(on_path, path.JET), strict=True))
+    variance, functions = on_path(path.variance()), Functions(scheme.positive)
+    functions.bounded.add(variable)
+    positive = [x.xreplace({t: time}) for x in (alpha, beta, variance)]
+    for part in (time, time.diff(variable), ends[1] - ends[0], *positive):
+        functions.assume_positive(functions(part))
+    for spread in (variance, positive[-1]):
+        functions.spell(spread, lam)
+    means = offsets if has_mean else None
+    return Course(
+        functions, variable, ends, time, schedules, slopes, means, variance, sp.log(variance) / 2
+    )
+
+
+class Jet(sp.Function):  # type: ignore[misc]
+    """A derivative of a function about which nothing else is known."""
+
+    is_real = True
+    stem: str
+    count: int  # type: ignore[assignment, unused-ignore]
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return jet(self.stem, self.count + 1)(*self.args)
+
+    @property
+    def symbol(self) -> sp.Symbol:
+        """What a result calls its value: A0, A1, …, or alpha0, alpha1, …"""
+        return sp.Symbol(type(self).__name__)
+
+
+@cache
+def jet(stem: str, count: int) -> type[Jet]:
+    return type(f"{stem}{count}", (Jet,), {"stem": stem, "count": count})

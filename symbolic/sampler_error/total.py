@@ -1,0 +1,267 @@
+"""Sum the steps' errors: integrals over the path, and what the first and the last steps add."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from condot.errors import InputError, excerpt
+from condot.symbolic.algebra.fractions import Element
+from condot.symbolic.algebra.integration import Integrator
+from condot.symbolic.algebra.series import LOG_H, Limit, Series
+from condot.symbolic.methods.flow import SCHEDULES
+from condot.symbolic.methods.scheme import Scheme
+from condot.symbolic.path import lam, t
+from condot.symbolic.sampler_error.course import Course
+from condot.symbolic.sampler_error.damping import damping
+from condot.symbolic.sampler_error.defect import Defect, density, local_defect, moved
+from condot.symbolic.sampler_error.ends import Terms, carried_mean, look_at_end
+
+_HALF = Fraction(1, 2)
+
+
+@dataclass(frozen=True)
+class Sum:
+    """An error at the end of the run: `start` + ∫ `density` + `finish`.
+
+    Attributes:
+        step: What the usual step adds to it.
+        density: The function whose integral over a step is that.
+        integrals: The density's integral over the path.
+        start: What the first state and the first steps add to that.
+        finish: What the last step adds.
+        limits: For each end, the power of h from which it allows no expansion in powers.
+        logarithm: The coefficient of log h beside the lower of those powers, if that is known.
+    """
+
+    step: Series
+    density: Series
+    integrals: Series
+    start: Series
+    finish: Series
+    limits: tuple[Limit, Limit]
+    logarithm: Element | None
+
+    @property
+    def total(self) -> Series:
+        return (self.start + self.integrals + self.finish).map(Element.reduced)
+
+
+class Expansion:
+    """The errors of a sampler up to h^order, or as far as they are series in powers of h.
+
+    Raises:
+        InputError: If the sampler does not tend to the exact process, or cannot take its steps.
+    """
+
+    def __init__(self, scheme: Scheme, course: Course, order: int, negligible: int = 0) -> None:
+        """A step's terms below h^negligible are taken for the round-off of a tableau's entries."""
+        self.scheme, self.course, self.order = scheme, course, order
+        self.negligible, functions = negligible, course.functions
+        self.is_stochastic = any(step.draws for step in scheme.method.pattern)
+        self.defect = defect = local_defect(scheme.method, course, order + 1)
+        _require_consistent(defect, scheme)
+        self.integrator = Integrator(functions, course.variable, course.ends, course.time)
+        self.damping = damping(defect.log_factor, course, self.integrator)
+        self._ends = [
+            look_at_end(scheme, course, defect, self.damping, n, order + 1) for n in (0, 1)
+        ]
+        self.ring = defect.log_factor.ring
+        self._last_variance = functions(course.variance.subs(t, scheme.span[1]))
+
+    @cached_property
+    def usual_defect(self) -> Series:
+        """The local defect, without what is only round-off."""
+        return self._significant(self.defect.log_scale_error)
+
+    @cached_property
+    def _usual(self) -> Terms:
+        """The terms of the step from the course's variable on."""
+        course, defect, functions = self.course, self.defect, self.course.functions
+
+        def later(value: Element) -> Series:
+            return moved(self.ring(value).cut(self.order + 2), course, 1)
+
+        share, log_factor, mean = later(self.damping.share), defect.log_factor, defect.change.drift
+        if self.damping.rate:
+            log_factor += (share / self.damping.share).log() / 2
+        if mean.terms:
+            mean *= (share / later(functions(course.along(course.variance)))) ** _HALF
+        variance = defect.variance * share if self.is_stochastic else self.ring(0)
+        return Terms(*map(self._significant, (log_factor, variance, mean)))
+
+    def _significant(self, series: Series) -> Series:
+        kept = {n: c.reduced() for n, c in series.terms.items() if n >= self.negligible}
+        fractional = [n for n in kept if n != int(n)]
+        return Series(self.ring, kept, min([series.limit, *fractional]))
+
+    @cached_property
+    def _first_deviation(self) -> Element:
+        """Squared."""
+        scheme, first = self.scheme, self.scheme.span[0]
+        noise = self.course.schedules[SCHEDULES[2]] if scheme.start is None else scheme.start
+        variance = self.course.variance if isinstance(noise, str) else noise**2
+        return self.course.functions(variance.subs(t, first))
+
+    @cached_property
+    def scale(self) -> Sum:
+        """The log scale error; for a stochastic method, the variance's relative error.
+
+        Both are measured against the path's own law at the last time.
+        """
+        first, last = (end.walk for end in self._ends)
+        reached, final = first.points[-1], last.change()
+        variance = reached.law.factor**2 * self._first_deviation + reached.law.variance
+        relative = variance / first.at(reached.time, self.course.variance)
+        before, after = (last.at(point.time, self.course.variance) for point in last.points[-2:])
+        gain = final.factor**2 * before / after
+        if not self.is_stochastic:
+            return self._added(relative.log() / 2, gain.log() / 2)
+        so_far = (relative - 1) * self.damping.at(first, reached.offset)
+        growth = gain / self.damping.at(last, last.points[-2].offset)
+        return self._carried(1, self.order, so_far, growth, gain + final.variance / after - 1)
+
+    def _added(self, so_far: Series, final: Series) -> Sum:
+        """The sum of the steps' log factors."""
+        first, last = self._ends
+        usual = [first.usual_step(n).log_factor for n in range(len(first.walk.points) - 1)]
+        start, finish = so_far - self.ring.sum(usual), final - last.usual_step(0).log_factor
+        parts = [_before_logarithms(part) for part in (start, finish)]
+        step = self._usual.log_factor
+        found = density(step, self.course).cut(min(part.limit for part in parts))
+        limits = [
+            min(part.limit, step.limit - 1 if step.limit < self.order + 2 else math.inf)
+            for part in parts
+        ]
+        logarithm = self._logarithm(0, limits, [so_far, final])
+        start, finish = (self._without_round_off(part) for part in parts)
+        integrals = found.map(self.integrator.whole)
+        return Sum(step, found, integrals, start, finish, (limits[0], limits[1]), logarithm)
+
+    def _without_round_off(self, part: Series) -> Series:
+        kept = {n: c.reduced() for n, c in part.terms.items() if not 0 < n < self.negligible}
+        return Series(self.ring, kept, min(part.limit, self.order + 1))
+
+    def _carried(
+        self, which: int, order: int, so_far: Series, growth: Series, final: Series
+    ) -> Sum:
+        """The last Y of Y ↦ exp(c·log factor)·Y + term, for `Terms[which]`.
+
+        `so_far` is Y after the first steps, and the last step is Y ↦ growth·Y + final.
+        """
+        course, (first, last), power = self.course, self._ends, 2 if which == 1 else 1
+        gain, step = self._usual.log_factor * power, self._usual[which].cut(order + 2)
+        start = so_far
+        for n in reversed(range(len(first.walk.points) - 1)):  # back along the usual steps
+            usual = first.usual_step(n)
+            start = (start - usual[which]) * (usual.log_factor * -power).exp()
+        start = _before_logarithms(start).cut(first.usual[which].limit)
+        size = min(start.first, step.first - 1)  # of Y, on most of the way
+        indirect = [
+            first.usual.log_factor.limit + min(start.first, first.usual[which].first),
+            last.usual.log_factor.limit + size,
+        ]
+        limits = [min(start.limit, indirect[0]), min(last.usual[which].limit, indirect[1])]
+        if step.limit < order + 2:
+            limits = [min(limit, step.limit - 1) for limit in limits]
+        limit = min(*limits, order + 1)
+
+        gains = density(gain, course)
+        if step.terms:
+            tail = gains.cut(limit + 1 - step.first).map(self.integrator.tail)
+            step = step * (tail - gain).exp()
+        found = density(step.cut(limit + 1), course)
+        integrals = found.map(self.integrator.whole)
+        if start.terms:
+            start = start * gains.cut(limit - start.first).map(self.integrator.whole).exp()
+        start, usual = start.cut(limit), last.usual_step(0)
+        before = (start + integrals - usual[which]) * (usual.log_factor * -power).exp()
+        finish = _before_logarithms(before * growth + final - start - integrals)
+        limits[1] = min(
+            limits[1], _before_logarithms(final).limit, _before_logarithms(growth).limit + size
+        )
+        is_plain = min(indirect) > min(limits)
+        logarithm = self._logarithm(which, limits, [so_far, final]) if is_plain else None
+        start, finish = map(self._without_round_off, (start, finish))
+        return Sum(step, found, integrals, start, finish, (limits[0], limits[1]), logarithm)
+
+    def _logarithm(self, which: int, limits: list[Limit], real: list[Series]) -> Element | None:
+        """The terms c/n of the steps n up to 1/h sum to −c·log h."""
+        limit, residues = min(limits), []
+        for end, own, steps in zip(self._ends, limits, real, strict=True):
+            if own == limit:
+                is_cause = end.usual[which].limit == limit < steps.limit
+                is_plain = _before_logarithms(steps).limit > limit
+                residues.append(end.residues[which] if is_cause and is_plain else None)
+        known = [residue for residue in residues if residue is not None]
+        return -self.course.functions.sum(known).reduced() if known == residues else None
+
+    @cached_property
+    def log_scale_error(self) -> Series:
+        """Against the target itself."""
+        functions, total = self.course.functions, self.scale.total
+        own = (total + 1).log() / 2 if self.is_stochastic else total
+        return (own + functions.log(self._last_variance * functions(lam)) / 2).map(Element.reduced)
+
+    @property
+    def logarithm(self) -> Element | None:
+        """The coefficient of h^limit·log h in `log_scale_error`, if it is known."""
+        found = self.scale.logarithm
+        if found is None or not self.is_stochastic:
+            return found
+        return (
+            (found / (self.scale.total[0] + 1) / 2).reduced()
+            if self.scale.total.limit > 0
+            else None
+        )
+
+    def _mean(self, order: int) -> Sum:
+        first, last = (end.walk for end in self._ends)
+        reached, final = first.points[-1], last.change()
+        so_far = carried_mean(first, -1, reached.law.drift, self.damping.at(first, reached.offset))
+        one = last.ring(1)
+        before = carried_mean(last, -2, one, self.damping.at(last, last.points[-2].offset))
+        growth = carried_mean(last, -1, final.factor, one) / before
+        return self._carried(2, order, so_far, growth, carried_mean(last, -1, final.drift, one))
+
+    @cached_property
+    def mean(self) -> Sum:
+        """The mean's error against the path's, in the last deviation and for each unit of μ.
+
+        It goes up to its first term in h, or to that of the log scale error if that is lower.
+        """
+        most = next((int(n) for n in self.log_scale_error.terms if n), self.order)
+        own = self._usual.mean.first - 1
+        found = self._mean(int(min(most, own)))
+        return self._mean(most) if own < most and not any(found.total.terms) else found
+
+    @cached_property
+    def mean_error(self) -> Series:
+        """D2 − 1, as far as `mean` goes."""
+        functions = self.course.functions
+        gap = functions(self.course.alpha.subs(t, self.scheme.span[1])) - 1
+        deviation = functions.power(self._last_variance, functions.number(_HALF))
+        return (self.mean.total * deviation + gap).map(Element.reduced)
+
+
+def _before_logarithms(series: Series) -> Series:
+    """As far as it has whole powers of h, and no log h."""
+    odd = (n for n, term in series.terms.items() if n != int(n) or term.has(LOG_H))
+    return series.cut(next(odd, math.inf))
+
+
+def _require_consistent(defect: Defect, scheme: Scheme) -> None:
+    name = excerpt(scheme.method.name)
+    if defect.log_factor.first < 1 or defect.change.variance.first < 1:
+        raise InputError(
+            f"a step of {name} changes the state much however short it is, so the errors do not "
+            "add up to integrals, and there is no such expansion. The exact error still exists."
+        )
+    for part, what in ((defect.log_scale_error, "scale"), (defect.change.drift, "mean")):
+        if part.first <= 1:
+            miss = excerpt(next(iter(part.terms.values())))
+            raise InputError(
+                f"{name} is not consistent: in one step the {what} is off by h times {miss}, so "
+                "more steps do not lead to the target. Make its weights sum to 1 exactly; write a "
+                "root as flow.sqrt(2), not as a float."
+            )
