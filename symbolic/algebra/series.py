@@ -90,6 +90,11 @@ class Series:
     def cut(self, limit: Limit) -> Series:
         return Series(self.ring, self.terms, min(limit, self.limit))
 
+    def before_logarithms(self) -> Series:
+        """As far as it has whole powers of h, and no log h."""
+        odd = (n for n, term in self.terms.items() if n != int(n) or term.has(LOG_H))
+        return self.cut(next(odd, math.inf))
+
     def map(self, change: Callable[[Element], Element]) -> Series:
         return Series(self.ring, {n: change(term) for n, term in self.terms.items()}, self.limit)
 

@@ -9,6 +9,7 @@ from condot.symbolic.derivations import (
     distance,
     gamma,
     limit,
+    model_error,
     sampler,
     sampler_error,
     splitting,
@@ -93,6 +94,13 @@ CATALOGUE = {
         method=True,
         order=Choice(None, MAX_ORDER),
         formulas=("alpha", "beta", "grid", "span", "start", "parameters"),
+    ),
+    "model-error": Entry(
+        "An imperfect model",
+        lambda page, scheme: model_error.imperfect_model(
+            page, scheme.model_error, scheme.parameters
+        ),
+        formulas=("model_error", "parameters"),
     ),
     "rational-form": Entry("How many variances can be exact", limit.rational_form),
     "interpolant": Entry("Newman's interpolant", limit.interpolant, distinct=Choice(3, 8)),

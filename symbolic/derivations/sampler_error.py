@@ -103,16 +103,12 @@ def _show_setting(page: Page, scheme: Scheme) -> None:
 
 def _show_defect(page: Page, expansion: Expansion) -> None:
     scheme, own = expansion.scheme, expansion.usual_defect
-    length, last = expansion.course.functions(expansion.course.length), expansion.order + 1
+    last = expansion.order + 1
     power = int(own.first) if own.terms else None
     page.say(describe_defect(expansion.defect, scheme.method.pattern))
     # The same steps again, on a path that is known only by its derivatives.
-    general = analysis.general_defect(scheme, power or last)[0].log_scale_error
-    agrees = all(
-        not analysis.specialised(general[n], expansion) * length**n
-        - expansion.defect.log_scale_error[n]
-        for n in range(1, (power or last) + 1)
-    )
+    general = analysis.general_defect(scheme, power or last).log_scale_error
+    agrees = analysis.agrees_on(general, scheme, power or last, expansion)
     generic = next((int(n) for n in general.terms if n >= expansion.negligible), None)
     if generic and _fits(term := in_symbols(page, general[generic].reduced())):
         grid = f" and grid, with ${_GRID}'$ for the rate in ${FRACTION}$" * (not scheme.is_uniform)
@@ -277,6 +273,8 @@ def _show_zeros(page: Page, expansion: Expansion, power: int) -> None:
             page.say("a parameter has a value that is too long to show. The results hold it.")
         about = f"A value of ${page.names[symbol]}$ at which {name} is 0."
         page.result_as_it_stands(f"root_{n + 1}", about, value, lam=lam, **others)
+    if expansion.course.functions.assumed_large and (zeros.everywhere or zeros.roots):
+        page.say("An exponent's value counts only if the expansion holds for it: derive with it.")
     if zeros.unsolved:
         page.say(
             f"Whether {name} has {'other ' * bool(zeros.everywhere or zeros.roots)}zeros is left "

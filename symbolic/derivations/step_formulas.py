@@ -1,17 +1,21 @@
 """Show what a step function does to a Gaussian, and its local defect on any path."""
 
+import math
+from dataclasses import replace
+
 import sympy as sp
 
 from condot.symbolic import path
 from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.derivations import symbols as s
+from condot.symbolic.expansion.defect import field_symbols
 from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Evaluation, Step
 from condot.symbolic.methods.memory import KeptScalar
 from condot.symbolic.methods.method import HORIZON, Pattern
 from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.notation import Remainder, by_name, named, parameter_names, primed, written
 from condot.symbolic.path import h, lam, t
-from condot.symbolic.sampler_error.analysis import general_defect
+from condot.symbolic.sampler_error.analysis import agrees_on, general_defect
 from condot.symbolic.sampler_error.course import Jet
 from condot.symbolic.sampler_error.defect import Defect, memory_size
 from condot.symbolic.typeset.page import Page
@@ -21,6 +25,7 @@ _STATE, _NEXT = named("Y_n"), named("Y_{n+1}")
 _SLOPE, _VARIANCE = sp.Function("A_k"), sp.Function("v_k")
 _STEMS = {"alpha": "α_t", "beta": "β_t", "T": "t\u0304"}
 _MAX_INLINED = 2  # evaluations
+_CHECKED_ORDER, _TEST_NOISE = 4, (1 - t) * (1 + t / 2)
 
 _Definitions = list[tuple[sp.Symbol, sp.Expr]]
 
@@ -146,48 +151,40 @@ def describe_defect(defect: Defect, pattern: Pattern) -> str:
 
 
 def local_defect(page: Page, scheme: Scheme, order: int) -> None:
-    """The derivation `local-defect`, for a method that is no tableau."""
+    """The derivation `local-defect`, for a method that is no tableau of numbers."""
     page.names = parameter_names(scheme.parameters)
-    pattern, (defect, _) = scheme.method.pattern, general_defect(scheme, order)
+    defect = general_defect(scheme, order)
     show_steps(page, scheme)
     page.say(
-        describe_defect(defect, pattern) + " For steps of one size $h$, with all taken at $t_n$,"
+        f"{describe_defect(defect, scheme.method.pattern)} For steps of one size $h$, with all "
+        "taken at $t_n$,"
     )
-    series = defect.log_scale_error.cut(order + 1)
-    if any(power != int(power) for power in series.terms):
-        series = series.cut(next(power for power in series.terms if power != int(power)))
-    powers = range(0 if series.first == 0 else 1, min(order + 1, int(-(-series.limit // 1))))
+    series = defect.log_scale_error.before_logarithms().cut(order + 1)
+    powers = range(0 if series.first == 0 else 1, math.ceil(series.limit))
     page.coefficients = {n: in_symbols(page, series[n].reduced()) for n in powers}
     terms = (term * h**n for n, term in page.coefficients.items())
     page.stated(s.local_defect, written(*terms, Remainder(h ** sp.S(series.limit))), checked=None)
-    found = sp.Tuple(*page.coefficients.values()).free_symbols - set(scheme.parameters)
-    names = sorted(found, key=lambda x: (x.name.rstrip("0123456789"), len(x.name), x.name))
-    if all(name.name[0] == "A" for name in names):
-        names = list(sp.symbols(f"A:{max(order, len(names))}"))
-    own = by_name(scheme.parameters)
     for n, term in page.coefficients.items():
-        arguments = (
-            names[:n]
-            if term.free_symbols <= {*names[:n], *scheme.parameters} and names[0].name == "A0"
-            else names
-        )
-        page.result(
-            f"h^{n}",
-            f"The coefficient of $h^{{{n}}}$ in the defect.",
-            term,
-            **by_name(arguments),
-            **own,
-        )
-    page.result("defect", f"The local defect, up to $h^{{{order}}}$.", h=h, **by_name(names), **own)
+        about = f"The coefficient of $h^{{{n}}}$ in the defect."
+        page.result(f"h^{n}", about, term, **_arguments(term, n, scheme))
+    whole = sp.Tuple(*page.coefficients.values())
+    about = f"The local defect, up to $h^{{{order}}}$."
+    page.result("defect", about, h=h, **_arguments(whole, order, scheme))
+    page.say(order_sentence(next(map(int, series.terms), None), order, scheme))
     page.say(
-        order_sentence(
-            next((n for n, term in page.coefficients.items() if term != 0), None), order, scheme
-        )
+        "The series was computed in exact arithmetic. It has had no check in general; its terms up "
+        f"to $h^{{{min(order, _CHECKED_ORDER)}}}$ agree with a second computation on one path.",
+        provided=agrees_on(series, replace(scheme, beta=_TEST_NOISE), min(order, _CHECKED_ORDER)),
     )
-    page.say(
-        "The series was computed in exact arithmetic, and no second computation checked it here. "
-        "The derivation sampler-error sets its sum against exact products."
-    )
+
+
+def _arguments(term: sp.Basic, power: int, scheme: Scheme) -> dict[str, sp.Symbol]:
+    """A0, A1, … as for a tableau, or else the derivatives that occur; then the parameters."""
+    found = term.free_symbols - set(scheme.parameters)
+    if found <= set(field_symbols(power)):
+        found = set(field_symbols(power))
+    ordered = sorted(found, key=lambda x: (x.name.rstrip("0123456789"), len(x.name), x.name))
+    return by_name([*ordered, *scheme.parameters])
 
 
 def order_sentence(first: int | None, last: int, scheme: Scheme) -> str:

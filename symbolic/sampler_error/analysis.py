@@ -53,16 +53,23 @@ def _has_defect(scheme: Scheme, course: Course, order: int, negligible: int) -> 
     return any(power >= negligible for power in terms)
 
 
-def general_defect(scheme: Scheme, order: int) -> tuple[Defect, Course]:
+def general_defect(scheme: Scheme, order: int) -> Defect:
     """The defect on any path, up to h^order."""
     course, tableau = general_course(scheme), scheme.method.tableau
     course.functions.is_rounded = bool(tableau and tableau.digits and not tableau.unrounded)
-    return local_defect(scheme.method, course, order), course
+    return local_defect(scheme.method, course, order)
 
 
-def specialised(element: Element, expansion: Expansion) -> Element:
-    """A coefficient of `general_defect`, on the expansion's own path and grid."""
-    course, scheme = expansion.course, expansion.scheme
+def agrees_on(general: Series, scheme: Scheme, order: int, own: Expansion | None = None) -> bool:
+    """Whether the general defect, on the scheme's path and grid, is the one found there."""
+    course = own.course if own else own_course(scheme)
+    found = (own.defect if own else local_defect(scheme.method, course, order)).log_scale_error
+    length = course.functions(course.length)
+    powers = range(min(order + 1, math.ceil(general.limit)))
+    return not any(_specialised(general[n], scheme, course) * length**n - found[n] for n in powers)
+
+
+def _specialised(element: Element, scheme: Scheme, course: Course) -> Element:
     functions = course.functions
     stems = {"A": course.slopes["velocity"], "alpha": scheme.alpha, "beta": scheme.beta}
 
@@ -144,9 +151,9 @@ def zeros_of(expansion: Expansion, power: int) -> Zeros:
 
 
 def _is_allowed(scheme: Scheme, functions: Functions, values: dict[sp.Symbol, sp.Expr]) -> bool:
+    positive = {*scheme.positive, *functions.assumed_large}
     if any(
-        x in scheme.positive and (v == 0 or functions.sign(functions(v)) < 0)
-        for x, v in values.items()
+        x in positive and (v == 0 or functions.sign(functions(v)) < 0) for x, v in values.items()
     ):
         return False
     first, last = (end.xreplace(values) for end in scheme.span)

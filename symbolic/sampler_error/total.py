@@ -8,7 +8,7 @@ from functools import cached_property
 from condot.errors import InputError, excerpt
 from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.algebra.integration import Integrator
-from condot.symbolic.algebra.series import LOG_H, Limit, Series
+from condot.symbolic.algebra.series import Limit, Series
 from condot.symbolic.methods.flow import SCHEDULES
 from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.path import lam, t
@@ -126,7 +126,7 @@ class Expansion:
         first, last = self._ends
         usual = [first.usual_step(n).log_factor for n in range(len(first.walk.points) - 1)]
         start, finish = so_far - self.ring.sum(usual), final - last.usual_step(0).log_factor
-        parts = [_before_logarithms(part) for part in (start, finish)]
+        parts = [part.before_logarithms() for part in (start, finish)]
         step = self._usual.log_factor
         found = density(step, self.course).cut(min(part.limit for part in parts))
         limits = [
@@ -155,7 +155,7 @@ class Expansion:
         for n in reversed(range(len(first.walk.points) - 1)):  # back along the usual steps
             usual = first.usual_step(n)
             start = (start - usual[which]) * (usual.log_factor * -power).exp()
-        start = _before_logarithms(start).cut(first.usual[which].limit)
+        start = start.before_logarithms().cut(first.usual[which].limit)
         size = min(start.first, step.first - 1)  # of Y, on most of the way
         indirect = [
             first.usual.log_factor.limit + min(start.first, first.usual[which].first),
@@ -176,9 +176,9 @@ class Expansion:
             start = start * gains.cut(limit - start.first).map(self.integrator.whole).exp()
         start, usual = start.cut(limit), last.usual_step(0)
         before = (start + integrals - usual[which]) * (usual.log_factor * -power).exp()
-        finish = _before_logarithms(before * growth + final - start - integrals)
+        finish = (before * growth + final - start - integrals).before_logarithms()
         limits[1] = min(
-            limits[1], _before_logarithms(final).limit, _before_logarithms(growth).limit + size
+            limits[1], final.before_logarithms().limit, growth.before_logarithms().limit + size
         )
         is_plain = min(indirect) > min(limits)
         logarithm = self._logarithm(which, limits, [so_far, final]) if is_plain else None
@@ -191,7 +191,7 @@ class Expansion:
         for end, own, steps in zip(self._ends, limits, real, strict=True):
             if own == limit:
                 is_cause = end.usual[which].limit == limit < steps.limit
-                is_plain = _before_logarithms(steps).limit > limit
+                is_plain = steps.before_logarithms().limit > limit
                 residues.append(end.residues[which] if is_cause and is_plain else None)
         known = [residue for residue in residues if residue is not None]
         return -self.course.functions.sum(known).reduced() if known == residues else None
@@ -242,12 +242,6 @@ class Expansion:
         gap = functions(self.course.alpha.subs(t, self.scheme.span[1])) - 1
         deviation = functions.power(self._last_variance, functions.number(_HALF))
         return (self.mean.total * deviation + gap).map(Element.reduced)
-
-
-def _before_logarithms(series: Series) -> Series:
-    """As far as it has whole powers of h, and no log h."""
-    odd = (n for n, term in series.terms.items() if n != int(n) or term.has(LOG_H))
-    return series.cut(next(odd, math.inf))
 
 
 def _require_consistent(defect: Defect, scheme: Scheme) -> None:
