@@ -55,7 +55,7 @@ def _floor(page: Page, error: sp.Expr | None, arguments: dict[str, sp.Expr]) -> 
     if error is not None and error.is_polynomial(t):
         primitive = sp.Poly(error, t).integrate().as_expr()
         floor = sp.factor(primitive.subs(t, 1) - primitive.subs(t, 0))
-        is_right = sp.expand(primitive.diff(t) - error) == 0
+        is_right = sp.cancel(primitive.diff(t) - error) == 0
         page.stated(_FLOOR, integral, floor, checked=is_right, defines=True)
         page.let({_FLOOR: floor})
     else:
