@@ -89,8 +89,8 @@ def names():
     for name in [*(f"condot:{name}" for name in condot.__all__), *SHOWN_IN_THE_DOCS, *RESULT_TYPES]:
         if name.endswith("*"):
             module = import_module(name[:-2])
-            for key, value in vars(module).items():
-                if getattr(value, "__module__", "") == module.__name__ and key[0] != "_":
+            for key in vars(module):
+                if key in module.__all__:
                     yield name[:-1] + key
         else:
             yield name

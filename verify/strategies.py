@@ -1,12 +1,14 @@
-"""Hypothesis strategies for targets, schedules and grids, to test conjectures with.
+"""Hypothesis strategies for targets, paths, grids and methods, to test conjectures with.
 
 Numbers are exact fractions and schedules are formulas, so a counterexample can be typed back in.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,15 +24,36 @@ except ModuleNotFoundError as missing:
         name=missing.name,
     ) from None
 
+from condot.verify.method_strategies import (
+    Ancestral,
+    Multistep,
+    methods,
+    multistep_methods,
+    stochastic_methods,
+    tableaux,
+)
+from condot.verify.mixture_strategy import mixtures
+
 __all__ = [
+    "Ancestral",
+    "Multistep",
+    "grid_maps",
     "grids",
     "means",
+    "methods",
+    "mixtures",
+    "multistep_methods",
     "noise_schedules",
+    "paths",
     "rotations",
     "signal_schedules",
     "spectra",
+    "stochastic_methods",
+    "tableaux",
     "targets",
 ]
+
+_Value = TypeVar("_Value")
 
 # Each is 1 at t=0, 0 at t=1, and positive between, for every |c| < 1.
 _NOISES = (
@@ -82,7 +105,7 @@ def spectra(
     distinct = st.lists(variances, min_size=1, max_size=max_size, unique=True)
     if unique:
         return distinct
-    return st.builds(lambda ws, again: (ws + ws[:again])[:max_size], distinct, st.integers(0, 2))
+    return _made(lambda ws, again: (ws + ws[:again])[:max_size], distinct, st.integers(0, 2))
 
 
 def rotations(dimension: int) -> st.SearchStrategy[list[list[Fraction]]]:
@@ -94,7 +117,8 @@ def rotations(dimension: int) -> st.SearchStrategy[list[list[Fraction]]]:
     Returns:
         A strategy for lists of rows of exact fractions.
     """
-    return _vectors(dimension * (dimension - 1) // 2, 3).map(lambda s: rotation_from(s, dimension))
+    entries = _vectors(dimension * (dimension - 1) // 2, 3)
+    return _made(lambda skew: rotation_from(skew, dimension), entries)
 
 
 def means(dimension: int) -> st.SearchStrategy[list[Fraction]]:
@@ -139,6 +163,29 @@ def signal_schedules() -> st.SearchStrategy[str]:
     return _formulas(_SIGNALS, st.integers(-9, 9).filter(bool))
 
 
+@st.composite
+def paths(draw: st.DrawFn) -> dict[str, object]:
+    """Smooth paths, CondOT among them, some with a span that leaves out both ends.
+
+    Args:
+        draw: Supplied by hypothesis.
+
+    Returns:
+        The keywords `alpha`, `beta` and `span`, for `derive` and `sampling_error`.
+    """
+    return {
+        "alpha": draw(st.just("t") | signal_schedules()),
+        "beta": draw(st.just("1-t") | noise_schedules()),
+        "span": draw(st.sampled_from([None, ("0.1", "0.9"), ("0.2", "0.75")])),
+    }
+
+
+def grid_maps() -> st.SearchStrategy[str]:
+    """Grids for any number of steps, as an expansion needs them: names and formulas."""
+    shifts = st.sampled_from(["uniform", "shift:2", "shift:3", "shift:1/2"])
+    return shifts | _formulas(("t+({c})*t*(1-t)",), st.integers(-7, 7).filter(bool))
+
+
 def grids(max_steps: int = 8, *, max_ratio: int = 20) -> st.SearchStrategy[list[Fraction]]:
     """Times from 0 to 1, to pass as `grid`.
 
@@ -150,7 +197,7 @@ def grids(max_steps: int = 8, *, max_ratio: int = 20) -> st.SearchStrategy[list[
         A strategy for increasing lists of exact fractions.
     """
     sizes = st.lists(st.integers(1, max_ratio), min_size=1, max_size=max_steps)
-    return sizes.map(lambda hs: [Fraction(end, sum(hs)) for end in accumulate(hs, initial=0)])
+    return _made(lambda hs: [Fraction(end, sum(hs)) for end in accumulate(hs, initial=0)], sizes)
 
 
 def _vectors(size: int, bound: int) -> st.SearchStrategy[list[Fraction]]:
@@ -162,4 +209,12 @@ def _formulas(shapes: tuple[str, ...], tenths: st.SearchStrategy[int]) -> st.Sea
     def fill(shape: str, tenth: int, power: int) -> str:
         return shape.format(c=tenth / 10, n=power)
 
-    return st.builds(fill, st.sampled_from(shapes), tenths, st.integers(1, 3))
+    return _made(fill, st.sampled_from(shapes), tenths, st.integers(1, 3))
+
+
+@st.composite
+def _made(
+    draw: st.DrawFn, make: Callable[..., _Value], *parts: st.SearchStrategy[object]
+) -> _Value:
+    """As `builds` does; but a counterexample prints as its value, and not as the call."""
+    return make(*map(draw, parts))
