@@ -4,25 +4,28 @@ Row n is fitted, with the velocities at the sampler's own states, so that x_{n+1
 reference at τ_{n+1}. That is best for x_{n+1} but not for the output. So a plan may offset a
 state from its fit, and the searches move the times and offsets to lower the output's error.
 
-The same lines run on NumPy, and on torch when the plan is a tensor that needs a gradient.
+The same lines run on NumPy, and on torch when the plan is a tensor that needs a gradient. Either
+way they run on the host.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 
 from condot.models.arrays import Batch
-from condot.models.tuning.reference import Reference
-from condot.models.tuning.rows import Rows, is_tensor, library_of
+from condot.models.tuning.flow import Flow
+from condot.models.tuning.rows import is_tensor, library_of
+from condot.models.tuning.timeline import Timeline
 from condot.numeric.arithmetic import Array
 from condot.numeric.sampler import Sampler
 
 # The ridge treats a velocity as having an error of its own, of this share of its input's error plus
 # this share of its size. That keeps the weights small enough for a 16-bit model.
 _RIDGE_OF_ERROR, _RIDGE_OF_SIZE = 0.1, 1e-5
+_RIDGE_ROWS = 48  # fewer rows hold fewer of the hard ones, and need a ridge larger in proportion
 OFFSET_PENALTY = 0.03  # more helps on mixtures with sharp borders, and costs on smooth networks
 _TINY = 1e-200  # keeps an exact fit from dividing by 0
 _SMOOTHING = 0.1  # of the mean error; it keeps a row that is nearly exact from ruling the loss
@@ -43,7 +46,8 @@ def plan_at(times: Array) -> Array:
     return plan
 
 
-class Step(NamedTuple):
+@dataclass
+class Step:
     """One model call: its time, the weights of its input, and its answer with its sketch."""
 
     time: Batch
@@ -65,22 +69,37 @@ class Trial:
 
 @dataclass(frozen=True)
 class Fitter:
-    """Runs plans on one model and one noise. No time is later than `latest`."""
+    """Runs plans on one model and one noise.
 
-    model: Callable[[Batch, Batch], Batch]
+    Attributes:
+        model: (state, time, the step's number) ↦ the velocity.
+        sketch: A batch's fitted rows as one vector.
+        rows: The number of those rows.
+        snaps: Whether times move to the nearest at which the network can be asked.
+    """
+
+    model: Callable[[Batch, Batch, int], Batch]
     noise: Batch
-    rows: Rows
-    reference: Reference
-    latest: float
+    sketch: Callable[[Batch], Batch]
+    rows: int
+    reference: Flow
+    timeline: Timeline
+    snaps: bool = True
+
+    def on_sketches(self, model: Callable[[Array, float, int], Array]) -> Self:
+        """With a model of sketches in place of the real one."""
+        return replace(self, model=model, noise=self.reference.start, sketch=np.asarray)
 
     def run(self, plan: Batch, shared: Sequence[Step] = ()) -> Trial:
         """Call the model once for each step after the `shared` ones, which another trial lends."""
         xp = library_of(plan)
-        times = self.latest * (1 - xp.cumprod(1 / (1 + xp.exp(plan[:, 0])), 0))
+        times = self.timeline.latest * (1 - xp.cumprod(1 / (1 + xp.exp(plan[:, 0])), 0))
+        if self.snaps and self.timeline.path.times is not None:
+            times = _float64(xp, self.timeline.snap(times.tolist()))
         steps = list(shared)
         for n in range(len(steps), len(times)):
             steps.append(self._step(xp, steps, times[n], plan[n, 1:]))
-        end = xp.asarray(self.reference.states[-1])
+        end = _float64(xp, self.reference.end)
         weights, residual, _ = _least_squares(xp, self._sketches(xp, steps), steps, end)
         return Trial(plan, tuple(steps), weights, residual)
 
@@ -104,35 +123,34 @@ class Fitter:
 
     def sampler(self, trial: Trial) -> Sampler:
         """The trial's table. Least squares shrinks the output, so its second moment is restored."""
-        end = self.reference.states[-1]
+        end = self.reference.end
         last_row = trial.last_row * _norm(end) / _norm(end + trial.residual)
         rows = [*(step.weights for step in trial.steps[1:]), last_row]
         return Sampler.from_table([step.time for step in trial.steps], rows, name="tuned")
 
     def _step(self, xp: ModuleType, steps: list[Step], time: Batch, offsets: Batch) -> Step:
         sketches = self._sketches(xp, steps)
-        weights, error = xp.ones(1, dtype=xp.float64), 0.0
+        weights, error = _float64(xp, [self.timeline.path.first_scale(time.item())]), 0.0
         if steps:
-            state, slope = map(xp.asarray, self.reference.at(time.item()))
+            state, slope = _float64(xp, self.reference.at(time.item()))
             target = state + (time - time.item()) * slope  # 0, but it carries the time's gradient
             weights, residual, factor = _least_squares(xp, sketches, steps, target)
             error = _norm(residual)
             oldest_first = xp.flip(offsets[: len(weights)], (0,))
             weights = weights + error * xp.linalg.solve(factor.T, oldest_first)
-        scales = weights.to(self.noise) if is_tensor(weights) else weights.tolist()
-        terms = [self.noise, *(step.velocity for step in steps)]
-        velocity = self.model(_combination(scales, terms), time.item() if xp is np else time)
-        sketch = self.rows.sketch(velocity)
-        sketch = sketch if is_tensor(sketch) else xp.asarray(sketch)
-        ridge = _RIDGE_OF_ERROR * error + _RIDGE_OF_SIZE * (_norm(sketch) + _norm(sketches[0]))
+        state = combination(weights, [self.noise, *(step.velocity for step in steps)])
+        velocity = self.model(state, time.item() if xp is np else time, len(steps))
+        sketch = _float64(xp, self.sketch(velocity))
+        share = _RIDGE_OF_ERROR * min(max(_RIDGE_ROWS / self.rows, 1), 8)
+        ridge = share * error + _RIDGE_OF_SIZE * (_norm(sketch) + _norm(sketches[0]))
         products = xp.stack([*(other @ sketch for other in sketches), sketch @ sketch + ridge**2])
         return Step(time, weights, velocity, sketch, products)
 
     def _sketches(self, xp: ModuleType, steps: Sequence[Step]) -> list[Batch]:
-        return [xp.asarray(self.reference.states[0]), *(step.sketch for step in steps)]
+        return [_float64(xp, self.reference.start), *(step.sketch for step in steps)]
 
     def _smoothed_errors(self, trial: Trial) -> Batch:
-        errors = (trial.residual**2).reshape(len(self.rows.fitted), -1).mean(1)
+        errors = (trial.residual**2).reshape(self.rows, -1).mean(1)
         return errors + _SMOOTHING * errors.mean() + _TINY
 
 
@@ -140,18 +158,26 @@ def _least_squares(
     xp: ModuleType, sketches: list[Batch], steps: Sequence[Step], target: Batch
 ) -> tuple[Batch, Batch, Batch]:
     """The weights of x₀, u_0, … nearest to `target`, the residual, and the Gram matrix's factor."""
-    gram = xp.zeros((len(sketches), len(sketches)), dtype=xp.float64)
+    gram = xp.zeros((len(sketches), len(sketches)), dtype=xp.float64, device="cpu")
     gram[0, 0] = _norm(sketches[0]) ** 2
     for n, step in enumerate(steps, 1):
         gram[n, : n + 1] = gram[: n + 1, n] = step.products
     factor = xp.linalg.cholesky(gram)
     coordinates = xp.linalg.solve(factor, xp.stack([sketch @ target for sketch in sketches]))
     weights = xp.linalg.solve(factor.T, coordinates)
-    return weights, _combination(weights, sketches) - target, factor
+    return weights, combination(weights, sketches) - target, factor
 
 
-def _combination(weights: Batch, terms: list[Batch]) -> Batch:
-    return sum(weight * term for weight, term in zip(weights, terms, strict=True))
+def combination(weights: Batch, terms: Sequence[Batch]) -> Batch:
+    """The weighted sum, in the terms' own dtype."""
+    scales = weights.to(terms[0].dtype) if is_tensor(weights) else weights.tolist()
+    return sum(scale * term for scale, term in zip(scales, terms, strict=True))
+
+
+def _float64(xp: ModuleType, values: Batch) -> Batch:
+    if is_tensor(values):
+        return values.double()
+    return xp.asarray(values, dtype=xp.float64, device="cpu")
 
 
 def _norm(vector: Batch) -> Batch:

@@ -3,16 +3,17 @@
 import warnings
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
 from scipy.optimize import minimize
-from torch.utils.checkpoint import checkpoint
 
 from condot.errors import InputError
 from condot.models.arrays import Batch
-from condot.models.model import Model
-from condot.models.tuning.fit import Fitter, Trial
+from condot.models.tuning.checkpoint import Checkpoint, Record
+from condot.models.tuning.fit import Fitter
+from condot.models.tuning.host import HostModel, on_host
 from condot.models.tuning.search import Found
 from condot.numeric.arithmetic import Array
 
@@ -24,19 +25,53 @@ class _OutOfCallsError(Exception):
     """Stops scipy, whose own limit may be overrun by a line search."""
 
 
-def has_time_gradient(model: Model, noise: Batch) -> bool:
-    """Whether gradients reach the time. InputError if they do not even reach the state."""
-    state, time = noise.clone().requires_grad_(), noise.new_tensor(0.5, requires_grad=True)
+class _Call(torch.autograd.Function):  # type: ignore[misc]
+    """A call on the host. The backward pass repeats it, so only one chunk's graph is ever held."""
+
+    @staticmethod
+    def forward(context: Batch, state: Batch, time: Batch, model: HostModel) -> Batch:
+        context.save_for_backward(state, time)
+        context.model = model
+        return torch.from_numpy(model(on_host(state), time.item()))
+
+    @staticmethod
+    def backward(context: Batch, slope: Batch) -> tuple[Batch, Batch, None]:
+        (state, time), model = context.saved_tensors, context.model
+        to_state, to_time = np.empty_like(on_host(state)), 0.0
+        for part, rows in model.parts(len(state)):
+            to_state[part], share = _pull_back(
+                model, on_host(state)[part], time.item(), rows, on_host(slope)[part]
+            )
+            to_time += share or 0
+        return torch.from_numpy(to_state), time.new_tensor(to_time), None
+
+
+def _pull_back(
+    model: HostModel, state: Array, time: float, rows: slice, slope: Array
+) -> tuple[Array, float | None]:
+    """The gradient of slope·velocity to some rows' state, and to the time if it has one."""
     with torch.enable_grad(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Converting a tensor with requires_grad")
         try:
-            total = model(state, time).sum()
-            to_state, to_time = torch.autograd.grad(total, (state, time), allow_unused=True)
+            with model.explaining_memory():
+                inputs = [model.on_device(value).requires_grad_() for value in (state, time)]
+                total = (model.on_chunk(inputs[0], inputs[1], rows) * model.on_device(slope)).sum()
+                to_state, to_time = torch.autograd.grad(total, inputs, allow_unused=True)
+        except InputError:
+            raise
         except RuntimeError as error:
+            if "grad" not in str(error) and "backward" not in str(error).lower():
+                raise
             raise _no_gradient(f" ({error})") from error
     if to_state is None:
         raise _no_gradient("")
-    return to_time is not None
+    return on_host(to_state), None if to_time is None else to_time.item()
+
+
+def has_time_gradient(model: HostModel) -> bool:
+    """Whether gradients reach the time. InputError if they do not even reach the state."""
+    rows = model.chunks[0]
+    return _pull_back(model, model.noise[rows], 0.5, rows, model.noise[rows])[1] is not None
 
 
 def _no_gradient(cause: str) -> InputError:
@@ -46,15 +81,28 @@ def _no_gradient(cause: str) -> InputError:
     )
 
 
-def polish(fitter: Fitter, found: Found, passes: int, moves_times: bool) -> Trial:
-    """The best trial in at most `passes` gradients. Each takes 2N calls, and the result N more."""
+def polish(
+    fitter: Fitter,
+    model: HostModel,
+    checkpoint: Checkpoint,
+    found: Found,
+    passes: int,
+    moves_times: bool,
+) -> Array:
+    """The best plan in at most `passes` gradients, each of which runs every batch twice."""
+    differentiable = replace(
+        fitter,
+        model=lambda state, time, _: _Call.apply(state, time, model),
+        noise=torch.from_numpy(fitter.noise),
+    )
 
-    def model(state: Batch, time: Batch) -> Batch:
-        # The call is repeated in the backward pass, so that only one call's graph is ever held.
-        time = time if moves_times else time.item()
-        return checkpoint(fitter.model, state, time, use_reentrant=False)
+    def gradient(plan: Array) -> Record:
+        with torch.enable_grad():
+            variable = torch.tensor(plan, requires_grad=True, device="cpu")
+            loss = fitter.loss(differentiable.run(variable))
+            (slope,) = torch.autograd.grad(loss, variable)
+        return {"plan": plan, "loss": on_host(loss), "slope": on_host(slope.nan_to_num(0, 0, 0))}
 
-    differentiable = replace(fitter, model=model)
     start, axes = found.trial.plan, _FIRST_STEP * found.axes
     units = np.tril(np.ones_like(start), 1) * _FIRST_STEP * _OFFSET_UNIT
     units[0], units[:, 0] = 0, _FIRST_STEP * _STRIDE_UNIT
@@ -68,15 +116,12 @@ def polish(fitter: Fitter, found: Found, passes: int, moves_times: bool) -> Tria
             raise _OutOfCallsError
         along, alone = point[: len(axes)], point[len(axes) :].reshape(start.shape)
         plan = start + np.tensordot(along, axes, 1) + units * alone
-        with torch.enable_grad():
-            variable = torch.tensor(plan, requires_grad=True)
-            loss = fitter.loss(differentiable.run(variable))
-            (slope,) = torch.autograd.grad(loss, variable)
-        tried.append((loss.item(), plan))
-        slope = slope.nan_to_num(0, 0, 0).numpy()
-        return loss.item(), np.append(np.tensordot(axes, slope, 2), units * slope)
+        record = checkpoint.step("gradient", partial(gradient, plan))
+        loss, slope = float(record["loss"]), record["slope"]
+        tried.append((loss, record["plan"]))
+        return loss, np.append(np.tensordot(axes, slope, 2), units * slope)
 
     with suppress(_OutOfCallsError):
         origin = np.zeros(len(axes) + start.size)
         minimize(objective, origin, jac=True, method="L-BFGS-B", options={"maxcor": passes})
-    return fitter.run(min(tried, key=lambda pair: pair[0])[1])
+    return min(tried, key=lambda pair: pair[0])[1]

@@ -1,107 +1,101 @@
-"""The model's flow, solved finely: the path that a sampler should follow."""
+"""The model's flow, solved as finely as the calls allow: the path that a sampler should follow."""
 
-from collections import deque
-from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from condot.models.arrays import Batch
-from condot.models.model import Model
-from condot.models.tuning.rows import Rows
-from condot.numeric.arithmetic import FLOAT64, Array
-from condot.numeric.arithmetic.kernels import kernel
-from condot.symbolic.methods.multistep import adams_bashforth
+from condot.models.tuning.flow import Flow, Solver, UnstableError
+from condot.models.tuning.jumps import located
+from condot.models.tuning.rows import mean_square
+from condot.models.tuning.timeline import LEAST_CALLS_A_PIECE, Break, Timeline
+from condot.numeric.arithmetic import Array
 
-_ORDER = 3  # of the predictor; 4 was less stable on a U-Net
 _USUAL_SCALE = 4  # data within this factor of the noise needs no shift
-_UNSTABLE = 0.1  # a correction of this share of the state shows that the steps are unstable
-_STENCIL = 6  # states that an interpolant passes through
+_FEWEST_FOR_A_RETRY = 10  # steps of the rough solution
+# Halving the steps of a method of order 2 leaves a third of the change as error. This one has order
+# 3 or 4, but only once its steps are short.
+_RICHARDSON = 3**2
 
 
-def fine_times(steps: int, latest: float, shift: float = 1) -> Array:
-    """From 0 to 1, crowded toward both ends, where fields change fastest.
-
-    The last but one, at which the model is last called, is at most `latest`. Data of deviation
-    `shift` passes through the same signal-to-noise ratios as data of deviation 1 does unshifted.
-    """
-    last = min(np.pi / 2 * (1 - 1 / steps), np.arctan(np.sqrt(shift * latest / (1 - latest))))
-    odds = np.tan(np.linspace(0, last, steps)) ** 2 / shift
-    return np.append(np.minimum(odds / (1 + odds), latest), 1.0)
-
-
-def flow(model: Model, noise: Batch, times: Array, is_stiff: bool) -> Iterator[tuple[Batch, Batch]]:
-    """The predicted and the corrected state at each time, by Adams' methods.
-
-    A step takes one model call. If `is_stiff` it takes another at the corrected state, and is then
-    stable for a field several times as steep. The model is not called at t=1, where one that
-    predicts the data is singular.
-    """
-    state = noise
-    yield state, state
-    past = deque([(0.0, model(state, 0.0))], maxlen=_ORDER)
-    for time in times[1:-1].tolist():
-        predicted = _adams_step(state, time, past)
-        newest = time, model(predicted, time)
-        state = _adams_step(state, time, [*past, newest])
-        yield predicted, state
-        past.appendleft((time, model(state, time)) if is_stiff else newest)
-    state = _adams_step(state, 1.0, past)
-    yield state, state
-
-
-def _adams_step(state: Batch, end: float, known: Sequence[tuple[float, Batch]]) -> Batch:
-    """Integrate the polynomial through the `known` velocities, from the first one's time."""
-    start, *others = (time for time, _ in known)
-    lags = (start - time for time in others)  # the corrector has a negative one
-    weights = kernel(adams_bashforth(len(known)))(FLOAT64, end - start, *lags)
-    return state + sum(float(w) * u for w, (_, u) in zip(weights, known, strict=True))
-
-
-class Reference:
-    """The fine solution from the noise. It takes 1.5 to 4.5 times `steps` model calls.
+@dataclass(frozen=True)
+class Survey:
+    """What a rough solution has shown, and so how to make the fine one, with twice its steps.
 
     Attributes:
-        output: Its end, in every row.
-        rough_output: The end of a solution with half the steps.
-        is_stiff: Whether one call a step proved unstable.
+        timeline: With the breaks that were `found`.
         scale: The deviation of the output over that of the noise, roughly.
-        states: The sketch of its state at each of `times`.
     """
 
-    def __init__(self, model: Model, noise: Batch, rows: Rows, steps: int, latest: float) -> None:
-        start, self.is_stiff = rows.sketch(noise), False
+    output: Array
+    timeline: Timeline
+    found: tuple[Break, ...]
+    scale: float
+    steps: int
+    shift: float
+    is_stiff: bool
 
-        def rough(shift: float) -> Batch:
-            """Also finds whether the field is stiff, as strong guidance makes it."""
-            times = fine_times(steps // 2, latest, shift)
-            for predicted, state in flow(model, noise, times, self.is_stiff):
-                size = max(np.linalg.norm(start), np.linalg.norm(rows.sketch(state)))
-                correction = np.linalg.norm(rows.sketch(state - predicted))
-                if correction > _UNSTABLE * size and not self.is_stiff:
-                    self.is_stiff = True
-                    return rough(shift)
-            return state
+    @property
+    def fine_calls(self) -> int:
+        """The most that the fine solution takes for a batch."""
+        return self.steps * (4 if self.is_stiff else 2)
 
-        self.rough_output = rough(1)
-        spread = rows.sketch(self.rough_output - self.rough_output[rows.fitted].mean(0))
-        self.scale = float(np.clip(np.linalg.norm(spread) / np.linalg.norm(start), 1e-2, 1e4))
+
+def least_calls(timeline: Timeline) -> int:
+    """The fewest in which a rough and a fine solution can be made."""
+    return 3 * _least_steps(timeline)
+
+
+def survey(solver: Solver, timeline: Timeline, steps: int, most_calls: int) -> Survey:
+    """For a fine solution of `steps`, or of fewer if the two would pass `most_calls`.
+
+    The solution is repeated if it shows that the field is stiff, as strong guidance makes it, that
+    the data has an unusual scale, or that the model jumps.
+    """
+    model, rows, stop = solver.model, solver.rows, solver.model.calls + most_calls
+    is_stiff, shift, has_probed = False, 1.0, False
+    found: tuple[Break, ...] = ()
+
+    def affordable(is_stiff: bool) -> int:
+        """The steps of a rough solution that leaves enough calls for the fine one."""
+        return (stop - model.calls) // (6 if is_stiff else 3)
+
+    while True:
+        half = min(max(steps // 2, _least_steps(timeline)), affordable(is_stiff))
+        enough = max(_FEWEST_FOR_A_RETRY, _least_steps(timeline))
+        last_retry = 0 if is_stiff else stop - 6 * enough
+        try:
+            rough = solver.solve(timeline, half, shift, is_stiff=is_stiff, fails_until=last_retry)
+        except UnstableError:
+            is_stiff = True
+            continue
+        output = rough.output[rows.fitted]
+        spread = mean_square(output - output.mean(0)) / mean_square(model.noise[rows.fitted])
+        scale = float(np.clip(spread**0.5, 1e-2, 1e4)) if len(output) > 1 else 1.0
         # Shifting toward the data lengthens the early steps, which a stiff field does not allow.
-        is_narrow = self.scale <= 1 / _USUAL_SCALE and not self.is_stiff
-        shift = self.scale if is_narrow or self.scale >= _USUAL_SCALE else 1
-        if shift != 1:
-            self.rough_output = rough(shift)
-        self.times = fine_times(steps, latest, shift)
-        self.states = np.empty((len(self.times), len(start)))
-        for k, (_, state) in enumerate(flow(model, noise, self.times, self.is_stiff)):
-            self.states[k] = rows.sketch(state)
-        self.output = state
+        is_unusual = scale >= _USUAL_SCALE or (scale <= 1 / _USUAL_SCALE and not is_stiff)
+        if shift == 1 and is_unusual and affordable(is_stiff) >= enough:
+            shift = scale
+            continue
+        if has_probed:
+            break
+        has_probed, cost = True, 2 if is_stiff else 1
+        spare = stop - model.calls - cost * max(2 * half, 3 * enough)
+        found = tuple(located(solver, rough, timeline, spare))
+        if not found or affordable(is_stiff) < _least_steps(timeline.with_breaks(found)):
+            found = ()
+            break
+        timeline = timeline.with_breaks(found)
+    return Survey(rough.output, timeline, found, scale, half, shift, is_stiff)
 
-    def at(self, time: float) -> tuple[Array, Array]:
-        """The sketches of the state and of the velocity, by polynomial interpolation."""
-        after = int(np.searchsorted(self.times, time))
-        first = min(max(after - _STENCIL // 2, 0), len(self.times) - _STENCIL)
-        near = slice(first, first + _STENCIL)
-        width = np.ptp(self.times[near])
-        taylor = np.linalg.inv(np.vander((self.times[near] - time) / width, increasing=True))
-        state, slope = taylor[:2] @ self.states[near]
-        return state, slope / width
+
+def solve(solver: Solver, rough: Survey) -> tuple[Flow, float]:
+    """The fine solution, and an estimate of its output's mean squared error."""
+    fine = solver.solve(rough.timeline, 2 * rough.steps, rough.shift, is_stiff=rough.is_stiff)
+    held_out = solver.rows.held_out
+    halving = mean_square(rough.output[held_out] - fine.output[held_out]) / _RICHARDSON
+    # Across a jump the two may agree by chance, but the step's correction still shows it.
+    return fine, max(halving, float(np.nan_to_num(np.concatenate(fine.corrections)).max()))
+
+
+def _least_steps(timeline: Timeline) -> int:
+    return LEAST_CALLS_A_PIECE * (len(timeline.breaks) + 1) + 2

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from math import inf
+from math import inf, sqrt
 from typing import Self, TypeVar, cast
 
 from condot.errors import InputError
 
 Kind = TypeVar("Kind")
+
+_REFERENCE_SHARE = 0.25  # of the sampler's error, above which the reference is too rough
 
 
 @dataclass(frozen=True)
@@ -21,11 +23,11 @@ class TuningReport:
         unpolished_error: The error of the fitted table, before any polish with gradients.
         polished_error: Its error after that polish; None if there was none.
         stock_errors: The error of each stock sampler that was run, by name, the best first.
-        reference_error: The distance from the reference to a solution with half its steps. If the
-            flow is smooth, that is well above the reference's own error.
+        reference_error: An estimate of the reference's own error, from a solution with half its
+            steps and from its largest correction. It is meant to be too high.
         rows: The number of rows of noise.
         held_out: The indices of the rows that the fit did not see.
-        calls: How often the model was called.
+        calls: How often the model was called on every row.
         warnings: Reasons to doubt these figures, and a word if a stock sampler was returned.
 
     Examples:
@@ -78,20 +80,36 @@ class TuningReport:
         return min(self.tuned_error, self.stock_error)
 
     @property
+    def is_reference_rough(self) -> bool:
+        """Whether the reference's own error is too large to measure the sampler's by."""
+        return self.reference_error > _REFERENCE_SHARE * self.error
+
+    @property
     def gain(self) -> float:
-        """The best stock sampler's error over the returned sampler's."""
+        """The best stock sampler's error over the returned sampler's.
+
+        If the reference is rough, it is only what would be left if all the reference's own error
+        counted against the returned sampler, and at least 1.
+        """
         if self.is_stock:
             return 1.0
+        if self.is_reference_rough:
+            doubt = sqrt(self.reference_error)
+            return max((sqrt(self.stock_error) - doubt) / (sqrt(self.error) + doubt), 1.0) ** 2
         return self.stock_error / self.error if self.error else inf
 
     def __str__(self) -> str:
-        outcome = "not returned" if self.is_stock else f"{self.gain:.3g} times lower than stock"
+        outcome = f"{self.gain:.3g} times lower than stock"
+        if self.is_stock:
+            outcome = "not returned"
+        elif self.is_reference_rough:
+            outcome = f"{outcome}, as far as the reference can show"
         lines = [
             f"Mean squared error on {len(self.held_out)} held-out rows of {self.rows}, "
             f"after {self.calls} model calls:",
             f"  tuned       {self.tuned_error:.2e}  {outcome}",
             f"  best stock  {self.stock_error:.2e}  {self.stock} (of {len(self.stock_errors)} run)",
-            f"  reference   {self.reference_error:.2e}  its distance from one with half the steps",
+            f"  reference   {self.reference_error:.2e}  an estimate of its own error",
         ]
         if self.polished_error is not None:
             lines.append(

@@ -1,17 +1,24 @@
 """Move a plan's times and newest offsets to lower the output's error, without gradients.
 
-This is Levenberg–Marquardt on the output's residual. The Jacobian comes from differences, and
-Broyden's update carries it through several steps. A column costs a call for each step from the
-first that it changes, so early rounds move many steps at once, along a few hat functions.
+Both stages are Levenberg–Marquardt on the output's residual, with a Jacobian from differences.
+
+1. `explore` takes the differences on the surrogate, for nothing. It runs the model only on the plan
+   that comes out best, and the surrogate learns from that run.
+2. `refine` takes them on the model, if calls are left, and Broyden's update carries them through
+   several steps. A column costs a call for each step from the first that it changes, so early
+   rounds move many steps at once, along a few hat functions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from condot.models.tuning.fit import OFFSET_PENALTY, Fitter, Trial, plan_at
+from condot.models.tuning.fit import OFFSET_PENALTY, Fitter, Step, Trial, plan_at
+from condot.models.tuning.surrogate import Surrogate
+from condot.models.tuning.trials import Trials
 from condot.numeric.arithmetic import Array
 
 # For each round, the most hat functions for a column of the plan, and the number of columns.
@@ -22,6 +29,8 @@ _POOR_ROUND = 0.2  # a smaller fall in the loss narrows the probe
 _OFFSET_UNIT = 2.0  # an offset may move this much further than a stride
 _STALL = 0.03  # a smaller fall in the loss ends a round
 _SHIFT_RATIO = 1.7
+_EXPLORED_CALLS = 96  # a long table is dear to explore, and gains more from the model's own slopes
+_EXPLORATIONS, _INNER_STEPS, _SURROGATE_PROBE = 12, 2, 0.03
 
 
 class Found(NamedTuple):
@@ -31,41 +40,99 @@ class Found(NamedTuple):
     axes: Array
 
 
-def search(fitter: Fitter, evaluations: int, calls_left: Callable[[], int]) -> Found:
-    """The best plan that the calls left can find. The start takes at most 7·`evaluations`."""
-    best, damping = _best_shift(fitter, evaluations), 0.1
-    probe, axes = _PROBE, np.empty((0, *best.plan.shape))
+def explore(
+    trials: Trials, surrogate: Surrogate, evaluations: int, calls_left: Callable[[], int]
+) -> Found:
+    """The best of a few plans, at least one. Each is the surrogate's best near the best so far."""
+    fitter = replace(trials.fitter.on_sketches(surrogate.doubting), snaps=False)
+    directions, damping = _directions(evaluations, *_LATER_ROUNDS), 0.1
+
+    def learn(plan: Array) -> Trial:
+        trial = trials.run(plan)
+        surrogate.learn(trial.steps)
+        return trial
+
+    power = round(np.log(surrogate.scale) / np.log(_SHIFT_RATIO) / 2)
+    best, axes = learn(_shifted(evaluations, power)), directions * _PROBE
+    start = min(
+        (fitter.run(_shifted(evaluations, power + k)) for k in range(-4, 5)), key=fitter.loss
+    ).plan
+    for _ in range(min(_EXPLORATIONS, 1 + _EXPLORED_CALLS // evaluations)):
+        if calls_left() < evaluations:
+            break
+        guess, curvature = _near(fitter, start, directions, damping)
+        axes = _axes(curvature, directions)
+        if np.array_equal(guess.plan, best.plan):
+            break
+        trial = learn(guess.plan)
+        if fitter.loss(trial) < fitter.loss(best):
+            best, damping = trial, damping / 2
+        else:
+            damping *= 2
+        start = best.plan
+        del trial  # it holds N batches
+    return Found(best, axes)
+
+
+def refine(trials: Trials, found: Found, calls_left: Callable[[], int]) -> Found:
+    """The best plan that the calls left can find from the one that was `found`."""
+    (best, axes), loss = found, trials.fitter.loss
+    evaluations, damping, probe = len(best.steps), 0.1, _PROBE
     for number, (knots, columns) in enumerate(chain(_FIRST_ROUNDS, repeat(_LATER_ROUNDS))):
         directions = _affordable(evaluations, knots, columns, calls_left() - 2 * evaluations)
         if directions is None:
             break
-        jacobian = _jacobian(fitter, best, directions, probe * (-1) ** number)
-        before = fitter.loss(best)
-        best, damping, curvature = _descend(fitter, best, directions, jacobian, damping, calls_left)
-        if before - fitter.loss(best) < _POOR_ROUND:  # the valley may be narrower than the probe
+        jacobian = _jacobian(trials.run, best, directions, probe * (-1) ** number)
+        before = loss(best)
+        best, damping, curvature = _descend(trials, best, directions, jacobian, damping, calls_left)
+        if before - loss(best) < _POOR_ROUND:  # the valley may be narrower than the probe
             probe = max(probe / 3, _LEAST_PROBE)
-        axes = np.tensordot(np.linalg.inv(np.linalg.cholesky(curvature)), directions, 1)
+        axes = _axes(curvature, directions)
     return Found(best, axes)
 
 
-def _best_shift(fitter: Fitter, evaluations: int) -> Trial:
-    """Start from even times, shifted toward the noise for wide data, and go on while that helps."""
+def _shifted(evaluations: int, power: int) -> Array:
+    """Even times, shifted toward the noise if `power` is positive, as wide data needs."""
     even = (np.arange(evaluations) + 0.3) / evaluations  # the best first time is seldom 0
+    return plan_at(even / (even + _SHIFT_RATIO**power * (1 - even)))
 
-    def shifted(power: int) -> Trial:
-        return fitter.run(plan_at(even / (even + _SHIFT_RATIO**power * (1 - even))))
 
-    start = round(np.log(fitter.reference.scale) / np.log(_SHIFT_RATIO) / 2)
-    best, power = shifted(start), start
-    for sign in (1, -1):
-        for _ in range(5):
-            trial = shifted(power + sign)
-            if fitter.loss(trial) >= fitter.loss(best):
+def _near(fitter: Fitter, plan: Array, directions: Array, damping: float) -> tuple[Trial, Array]:
+    """Lower the loss plus `damping` times the squared move. Also returns the last curvature."""
+    best, moved = fitter.run(plan), np.zeros(len(directions))
+    for _ in range(_INNER_STEPS):
+        jacobian = _jacobian(fitter.run, best, directions, _SURROGATE_PROBE)
+        gradient, curvature = _quadratic(fitter, best, directions, jacobian, damping)
+        level = fitter.loss(best) + damping * moved @ moved
+        for extra in (0, 0.1, 0.4, 1.6, 6.4):
+            step = _step(gradient + damping * moved, curvature + extra * np.eye(len(moved)))
+            trial = fitter.run(best.plan + np.tensordot(step, directions, 1))
+            if fitter.loss(trial) + damping * (moved + step) @ (moved + step) < level:
+                best, moved = trial, moved + step
                 break
-            best, power = trial, power + sign
-        if power != start:
+        else:
             break
-    return best
+    return best, curvature
+
+
+def _quadratic(
+    fitter: Fitter, trial: Trial, directions: Array, jacobian: Array, damping: float
+) -> tuple[Array, Array]:
+    """Half the loss's gradient along the directions, and half its curvature, as Gauss–Newton's."""
+    offsets = directions[:, :, 1:].reshape(len(directions), -1)
+    weighted = jacobian * fitter.entry_weights(trial)
+    gradient = weighted @ trial.residual + OFFSET_PENALTY * offsets @ trial.plan[:, 1:].ravel()
+    curvature = weighted @ jacobian.T + OFFSET_PENALTY * offsets @ offsets.T
+    return gradient, curvature + (damping + 1e-10 * curvature.trace()) * np.eye(len(directions))
+
+
+def _step(gradient: Array, curvature: Array) -> Array:
+    step = -np.linalg.solve(curvature, gradient)
+    return np.asarray(step / max(1, np.abs(step).max()))
+
+
+def _axes(curvature: Array, directions: Array) -> Array:
+    return np.tensordot(np.linalg.inv(np.linalg.cholesky(curvature)), directions, 1)
 
 
 def _affordable(evaluations: int, knots: int, columns: int, calls: int) -> Array | None:
@@ -94,18 +161,20 @@ def _first_changed(direction: Array) -> int:
     return int(direction.any(axis=1).argmax())
 
 
-def _jacobian(fitter: Fitter, base: Trial, directions: Array, probe: float) -> Array:
+def _jacobian(
+    run: Callable[[Array, Sequence[Step]], Trial], base: Trial, directions: Array, probe: float
+) -> Array:
     """The residual's slope along each direction. Signs alternate, so that biases do not add up."""
     slopes = np.empty((len(directions), len(base.residual)))
     for k, direction in enumerate(directions):
         size, shared = probe * (-1) ** k, base.steps[: _first_changed(direction)]
-        moved = fitter.run(base.plan + size * direction, shared).residual
+        moved = run(base.plan + size * direction, shared).residual
         slopes[k] = (moved - base.residual) / size
     return slopes
 
 
 def _descend(
-    fitter: Fitter,
+    trials: Trials,
     best: Trial,
     directions: Array,
     jacobian: Array,
@@ -113,18 +182,14 @@ def _descend(
     calls_left: Callable[[], int],
 ) -> tuple[Trial, float, Array]:
     """Step while this Jacobian serves. Returns the best trial, next damping and last curvature."""
-    failures, offsets = 0, directions[:, :, 1:].reshape(len(directions), -1)
+    failures, fitter = 0, trials.fitter
     for attempt in range(6):
-        weighted = jacobian * fitter.entry_weights(best)
-        gradient = weighted @ best.residual + OFFSET_PENALTY * offsets @ best.plan[:, 1:].ravel()
-        curvature = weighted @ jacobian.T + OFFSET_PENALTY * offsets @ offsets.T
-        curvature += (damping + 1e-10 * curvature.trace()) * np.eye(len(directions))
-        step = -np.linalg.solve(curvature, gradient)
-        step /= max(1, np.abs(step).max())
+        gradient, curvature = _quadratic(fitter, best, directions, jacobian, damping)
+        step = _step(gradient, curvature)
         promised = -gradient @ step
         if calls_left() < len(best.steps) or promised <= (_STALL / 3 if attempt else 1e-12):
             break
-        trial = fitter.run(best.plan + np.tensordot(step, directions, 1))
+        trial = trials.run(best.plan + np.tensordot(step, directions, 1))
         fall = fitter.loss(best) - fitter.loss(trial)
         if fall > -np.log(2):  # a worse trial is too far away to tell the slope here
             surprise = trial.residual - best.residual - step @ jacobian

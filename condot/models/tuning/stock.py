@@ -1,50 +1,45 @@
-"""Choose the stock samplers that are worth the model's calls, and run them."""
+"""Choose the stock samplers that are worth the model's calls."""
 
-from functools import partial
+from collections.abc import Iterable
 
 import numpy as np
 
-from condot.models.arrays import Batch
-from condot.models.model import Model
-from condot.models.rivals import stock_samplers
-from condot.models.tuning.reference import Reference
-from condot.numeric.sampler import Sampler
+from condot.models.tuning.flow import Flow
+from condot.models.tuning.rows import mean_square
+from condot.models.tuning.surrogate import Surrogate
+from condot.models.tuning.timeline import Timeline
+from condot.numeric.arithmetic import FLOAT64
+from condot.numeric.sampler import Run, Sampler
 
-_DIVERGED = 100  # times the largest entry of the noise and of the flow's end
+_IN_USE = "as given"  # ends the name of the scheduler that came with the model
 
 
-def shortlist(reference: Reference, evaluations: int, count: int, latest: float) -> list[Sampler]:
-    """The `count` distinct stock samplers that best integrate the reference's own velocities.
+def shortlist(
+    rivals: Iterable[Sampler], surrogate: Surrogate, reference: Flow, timeline: Timeline, count: int
+) -> list[Sampler]:
+    """The `count` distinct rivals that do best on the surrogate, and so for no calls.
 
-    That ranking takes no model calls. A time after `latest`, such as the t=1 of Heun's last stage,
-    is moved back to it.
+    The model's own scheduler is one of them, if two others are too. A time at which the model may
+    not be called, such as the t=1 of Heun's last stage, is moved to the nearest at which it may.
     """
     distinct: dict[bytes, Sampler] = {}
-    for sampler in stock_samplers(evaluations):
-        if max(sampler.times) > latest:
-            times = np.minimum(sampler.times, latest)
-            sampler = Sampler.from_table(times, sampler.weights, name=sampler.name)
+    for sampler in sorted(rivals, key=lambda rival: not rival.name.endswith(_IN_USE)):
+        times = timeline.snap(sampler.times)
+        if (times != sampler.times).any():
+            sampler = Sampler.from_table(
+                times, sampler.weights, name=sampler.name, input_scale=sampler.input_scale
+            )
         table = np.concatenate([sampler.times, *sampler.weights])
         distinct.setdefault((table.round(5) + 0.0).tobytes(), sampler)  # adding 0.0 turns −0 into 0
-    return sorted(distinct.values(), key=partial(_quadrature_error, reference))[:count]
 
+    def rank(sampler: Sampler) -> float:
+        if count > 2 and sampler.name.endswith(_IN_USE):
+            return -1
+        scale = float(sampler.input_scale) * timeline.path.first_scale(sampler.times[0])
+        run = Run(sampler.rule.rows(FLOAT64), reference.start, scale)
+        with np.errstate(all="ignore"):  # one that diverges comes last
+            while not run.is_finished:
+                run.advance(surrogate(run.state, run.time))
+            return float(np.nan_to_num(mean_square(run.state - reference.end), nan=np.inf))
 
-def bounded_output(model: Model, sampler: Sampler, noise: Batch, reference: Reference) -> Batch:
-    """The output as `sample` returns it, in the noise's own dtype, unless the sampler diverges.
-
-    Then it is the first state far outside the flow, clipped. Going on would overflow the model,
-    which is not at fault.
-    """
-    bound = _DIVERGED * max(float(abs(batch).max()) for batch in (noise, reference.output))
-    run = sampler.start(noise)
-    while not run.is_finished and abs(run.state).max() <= bound:
-        run.advance(model(run.state, run.time))
-    return model.space.widen(model.space.narrow(run.state.clip(-bound, bound)))
-
-
-def _quadrature_error(reference: Reference, sampler: Sampler) -> float:
-    of_noise, *of_velocities = sampler.weights[-1]
-    miss = of_noise * reference.states[0] - reference.states[-1]
-    for time, weight in zip(sampler.times, of_velocities, strict=True):
-        miss += weight * reference.at(time)[1]
-    return float(miss @ miss)
+    return sorted(distinct.values(), key=rank)[:count]

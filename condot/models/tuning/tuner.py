@@ -1,30 +1,38 @@
-"""`tune`: solve the flow, run the stock samplers, fit a table, and judge on held-out rows."""
+"""`tune`: solve the flow, fit a table, run the stock samplers, and judge on held-out rows."""
 
+import os
+from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import replace
-from math import ceil, prod
+from typing import NamedTuple
 
 import numpy as np
 
 from condot import progress
 from condot.errors import InputError, excerpt
 from condot.limits import whole_number
+from condot.models import tuned_for
 from condot.models.arrays import Batch
 from condot.models.model import Convention, Model, Velocity
+from condot.models.rivals import stock_samplers
+from condot.models.tuning import doubts, reference
+from condot.models.tuning.budget import Budget
+from condot.models.tuning.checkpoint import Checkpoint
 from condot.models.tuning.fit import Fitter
-from condot.models.tuning.reference import Reference
+from condot.models.tuning.flow import Solver
+from condot.models.tuning.host import HostModel
+from condot.models.tuning.more_noise import is_standard, with_more_noise
 from condot.models.tuning.report import TuningReport
-from condot.models.tuning.rows import Rows, is_tensor, library_of, squared_errors
-from condot.models.tuning.search import search
-from condot.models.tuning.stock import bounded_output, shortlist
+from condot.models.tuning.rows import Rows, is_tensor, library_of
+from condot.models.tuning.search import explore, refine
+from condot.models.tuning.stock import shortlist
+from condot.models.tuning.surrogate import Surrogate
+from condot.models.tuning.timeline import Timeline
+from condot.models.tuning.trials import Trials
 from condot.numeric.arithmetic import Array
 from condot.numeric.sampler import Sampler
 
 MAX_EVALUATIONS = 64
-_POLISH_PASSES = 24
-_ENOUGH_ROWS = 32
-_ENOUGH_ENTRIES_A_WEIGHT = 5
-_REFERENCE_SHARE = 0.25  # of the sampler's error, above which the reference is too rough
 
 
 def tune(
@@ -34,6 +42,10 @@ def tune(
     *,
     convention: Convention | None = None,
     gradients: bool = False,
+    calls: int | None = None,
+    batch_size: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    breaks: Iterable[float] = (),
 ) -> Sampler:
     """Fit a sampler to a trained model, so that few evaluations land near its exact flow.
 
@@ -42,24 +54,33 @@ def tune(
     and shape. Long runs show their progress on standard error.
 
     Args:
-        velocity: `velocity(x, t)`, as for `sample`. It always gets the whole batch, rows in their
-            order, so it may hold a label or a prompt for each row. It is called at most
-            200 + 50·`evaluations` times, without a graph, and never at t=1.
+        velocity: `velocity(x, t)`, as for `sample`. It gets the rows in their order, so it may hold
+            a label or a prompt for each. It is called without a graph, and never at t=1.
         noise: A NumPy array or torch tensor drawn from N(0, I), with rows along its first axis.
-            64 rows serve for images; give 1,000 in two dimensions.
+            16 to 64 rows serve for images; give 1,000 in two dimensions.
         evaluations: The number of model calls that the sampler will take, from 1 to 64.
         convention: "condot" if t=0 is noise and the model predicts data − noise; "diffusers" if
             sigma=1 is noise and it predicts noise − data. By default it is "diffusers" for a
             function from `diffusers_velocity`, and "condot" for any other.
         gradients: Whether to go on and polish every time and weight through a torch model, with at
-            most 1 + 50·`evaluations` more calls. That is kept only if the held-out rows agree.
+            most 1 + 50·`evaluations` more calls, or a third of `calls` if that is given. That is
+            kept only if the held-out rows agree.
+        calls: The most calls of the model, where a call covers every row. By default it is
+            200 + 50·`evaluations`. If it is given, and the rows are few, some calls go to more
+            noise, which is drawn here in batches of the same shape.
+        batch_size: The most rows that the model gets at once; by default, all. Only those are on
+            its device. A model with a parameter `rows` is told which they are, as a slice.
+        checkpoint: A folder in which to keep the work. If the run is killed, the same call goes on
+            from there, with any `batch_size`, and returns the same sampler.
+        breaks: The times at which the model jumps, as where guidance is switched on or off. They
+            are in the model's own convention: values of sigma for "diffusers".
 
     Returns:
         The sampler. Its `report` is a `TuningReport`.
 
     Raises:
-        InputError: If an argument is unusable, or the model returns NaN or another shape. The
-            message then names the time.
+        InputError: If an argument is unusable, the checkpoint is of another model or noise, memory
+            runs out, or the model returns NaN or another shape.
 
     Examples:
         >>> import condot, numpy as np
@@ -71,115 +92,142 @@ def tune(
     evaluations = whole_number("evaluations", evaluations, 1, MAX_EVALUATIONS)
     if not isinstance(gradients, bool | np.bool_):
         raise InputError(f"gradients must be True or False, not {excerpt(gradients)}.")
-    model = _ReportingModel(velocity, noise, convention)
     if gradients and not is_tensor(noise):
         raise InputError("gradients=True needs a torch model. Give a tensor, or leave it off.")
+    if batch_size is not None:
+        batch_size = whole_number("batch_size", batch_size, 1, 10**9)
     without_graph = library_of(noise).no_grad() if is_tensor(noise) else nullcontext()
-    with without_graph, progress.showing_progress():
-        sampler, report = _tune(model, _checked(model, noise), evaluations, gradients)
+    with Model(velocity, noise, convention) as model, without_graph, progress.showing_progress():
+        host = _on_host(model, noise, batch_size)
+        timeline = _timeline(model, host, breaks)
+        budget = Budget.of(calls, evaluations, bool(gradients), reference.least_calls(timeline))
+        may_draw = calls is not None and model.path.strength is None and is_standard(host.noise)
+        settings = {
+            "evaluations": evaluations,
+            "calls": None if calls is None else budget.total,
+            "gradients": bool(gradients),
+            "set of breaks": [each.time for each in timeline.breaks],
+            "path": {**(tuned_for.record(model.path) or {}), "scheduler": None},
+        }
+        rivals = [*stock_samplers(evaluations), *model.own_samplers(evaluations)]
+        host.most_calls = budget.total
+        solver = Solver(host, host.noise, Rows(host.noise), Checkpoint(checkpoint, host, settings))
+        sampler, report = _tune(model, solver, timeline, budget, rivals, may_draw)
     for warning in report.warnings:
         progress.note(warning)
-    return replace(sampler, report=report)
+    return replace(model.labelled(sampler), report=report)
 
 
-class _ReportingModel(Model):
-    most_calls = 0
-
-    def __call__(self, state: Batch, time: float | Batch) -> Batch:
-        progress.report("tuning, model calls", self.calls, self.most_calls)
-        return super().__call__(state, time)
-
-
-def _checked(model: Model, noise: Batch) -> Batch:
-    """The wide noise, if it can be tuned on."""
-    noise = model.space.widen(noise)
-    if noise.ndim == 0 or len(noise) < 2 or 0 in noise.shape:
+def _on_host(model: Model, noise: Batch, batch_size: int | None) -> HostModel:
+    """InputError if the noise has too few rows, is not finite, or is mostly zeros."""
+    shape = tuple(np.shape(noise))
+    if not shape or shape[0] < 2 or 0 in shape:
         raise InputError(
-            f"noise of shape {tuple(noise.shape)} has too few rows to fit some and hold out "
-            f"others. Put them along the first axis: at least 2, and better {2 * _ENOUGH_ROWS}."
+            f"noise of shape {shape} has too few rows to fit some and hold out others. Put them "
+            "along the first axis: at least 2, and better 16 or more."
         )
-    if model.space.has_nonfinite(noise):
+    host = HostModel(model, noise, batch_size)
+    if not np.isfinite(host.noise).all():
         raise InputError("the noise holds NaN or infinity. Draw it from N(0, I).")
-    if not (noise != 0).reshape(len(noise), -1).any(1).sum() > len(noise) / 2:
+    if not host.noise.reshape(shape[0], -1).any(1).sum() > shape[0] / 2:
         raise InputError("the noise is mostly zeros. Draw it from N(0, I).")
-    return noise
+    return host
+
+
+def _timeline(model: Model, host: HostModel, breaks: Iterable[float] | None) -> Timeline:
+    """With the user's breaks, and those that the model declares."""
+    try:
+        given = [float(time) for time in (() if breaks is None else breaks)]
+    except (TypeError, ValueError):
+        given = [np.nan]
+    if isinstance(breaks, str) or not all(0 <= time <= 1 for time in given):
+        raise InputError(
+            f"breaks must list times from 0 to 1, such as [0.1, 0.4], not {excerpt(breaks)}. For a "
+            "diffusers model they are values of sigma, not timesteps."
+        )
+    timeline, margin = Timeline(model.path), max(host.epsilon / 2, 2e-6)
+    times = (*model.path.breaks, *map(model.time_of, given))
+    return timeline.with_breaks(timeline.around(time, margin) for time in times if 0 < time < 1)
+
+
+class _Scored(NamedTuple):
+    sampler: Sampler
+    errors: Array  # of the held-out rows
+
+    @property
+    def error(self) -> float:
+        return float(self.errors.mean())
 
 
 def _tune(
-    model: _ReportingModel, noise: Batch, evaluations: int, gradients: bool
+    model: Model,
+    solver: Solver,
+    timeline: Timeline,
+    budget: Budget,
+    rivals: list[Sampler],
+    may_draw: bool,
 ) -> tuple[Sampler, TuningReport]:
-    budget = model.most_calls = 200 + 50 * evaluations
-    if gradients:
-        from condot.models.tuning.polish import has_time_gradient, polish
+    host, checkpoint = solver.model, solver.checkpoint
+    evaluations, moves_times = budget.evaluations, False
+    if budget.passes:
+        from condot.models.tuning import polish
 
-        budget += 1
-        model.most_calls = budget + 2 * (_POLISH_PASSES + 1) * evaluations
-        moves_times = has_time_gradient(model, noise)
-
-    # A 16-bit model may round its time, which must not reach 1.
-    latest = 1 - 2**-8 if model.space.narrow(noise[:1]).dtype.itemsize <= 2 else 1 - 2**-13
-    rows = Rows(noise, model.space)
-    reference = Reference(model, noise, rows, 48 + 2 * evaluations, latest)
-
-    def distances(output: Batch) -> Array:
-        return squared_errors(output[rows.held_out], reference.output[rows.held_out])
-
-    def errors(sampler: Sampler) -> Array:
-        return distances(bounded_output(model, sampler, noise, reference))
-
-    runs_left = (budget - model.calls) // evaluations  # the search's start and its score take 8
-    count = min(6 + 48 // evaluations, runs_left - 8)
-    rivals = shortlist(reference, evaluations, count, latest)
-    stock = sorted(((rival, errors(rival)) for rival in rivals), key=_mean_error)
-    fitter = Fitter(model, noise, rows, reference, latest)
-    found = search(fitter, evaluations, lambda: budget - evaluations - model.calls)
-    tables = [fitter.sampler(found.trial)]
-    if gradients:
-        tables.append(fitter.sampler(polish(fitter, found, _POLISH_PASSES, moves_times)))
-    fits = [(table, errors(table)) for table in tables]
-    report = TuningReport(
-        unpolished_error=_mean_error(fits[0]),
-        polished_error=_mean_error(fits[1]) if gradients else None,
-        stock_errors={scored[0].name: _mean_error(scored) for scored in stock},
-        reference_error=float(distances(reference.rough_output).mean()),
-        rows=len(noise),
-        held_out=tuple(rows.held_out.tolist()),
-        calls=model.calls,
+        host.count_call()
+        moves_times = polish.has_time_gradient(host)
+    start, count = host.calls, len(host.noise)
+    batches = budget.batches(count, 12, 24 + evaluations) if may_draw else 1
+    rough = reference.survey(
+        solver, timeline, budget.reference_steps(batches), budget.most_for_reference
     )
-    (fit, fit_errors), (rival, rival_errors) = min(fits, key=_mean_error), stock[0]
-    wins = int((fit_errors < rival_errors).sum())
-    warnings = _warnings(report, evaluations, prod(noise.shape[1:]), wins)
-    return rival if report.is_stock else fit, replace(report, warnings=warnings)
+    batches = min(batches, budget.batches(count, host.calls - start, rough.fine_calls))
+    solver = with_more_noise(solver, batches - 1)
+    flow, reference_error = reference.solve(solver, rough)
+    rows, timeline = solver.rows, rough.timeline
+    fitter = Fitter(
+        lambda state, time, _: host(state, time),
+        solver.noise,
+        rows.sketch,
+        len(rows.fitted),
+        flow,
+        timeline,
+    )
+    trials, surrogate = Trials(fitter, host, checkpoint), Surrogate(flow, rough.scale, evaluations)
 
+    def scored(sampler: Sampler) -> _Scored:
+        return _Scored(sampler, trials.errors(sampler)[rows.held_out])
 
-def _mean_error(scored: tuple[Sampler, Array]) -> float:
-    return float(scored[1].mean())
+    def calls_left() -> int:
+        """For each batch of the search. The rivals and the score of its result are set aside."""
+        return (
+            start + budget.unpolished - (budget.rivals + 1) * evaluations - host.calls
+        ) // batches
 
-
-def _warnings(report: TuningReport, evaluations: int, row_size: int, wins: int) -> tuple[str, ...]:
-    """`wins` counts the held-out rows in which the fit beat the best stock sampler."""
-    warnings = []
-    weights = evaluations * (evaluations + 3) // 2
-    enough = max(_ENOUGH_ROWS, ceil(_ENOUGH_ENTRIES_A_WEIGHT * weights / row_size * 4 / 3))
-    if report.rows < enough:
-        warnings.append(
-            f"{report.rows} rows of noise are too few to fit this table and to judge it. "
-            f"Give at least {enough}."
+    found = explore(trials, surrogate, evaluations, calls_left)
+    rivals = shortlist(rivals, surrogate, flow, timeline, budget.rivals)
+    del surrogate
+    found = refine(trials, found, calls_left)
+    fits = [scored(fitter.sampler(found.trial))]
+    stock = sorted(map(scored, rivals), key=lambda each: each.error)
+    if budget.passes:
+        plan = polish.polish(
+            fitter, host, checkpoint, found, (budget.passes + 1) // batches - 1, moves_times
         )
-    if report.reference_error > _REFERENCE_SHARE * report.error:
-        warnings.append(
-            f"the reference's own error, about {report.reference_error:.1e}, is too large to judge "
-            f"the sampler's {report.error:.1e} by. The model may be random, rough in time, "
-            "singular at t=1 or limited by its dtype; or fewer evaluations are already enough."
-        )
-    if report.is_stock:
-        warnings.append(
-            f"the stock sampler {report.stock!r} did at least as well as the fit on the held-out "
-            "rows, so it is returned instead."
-        )
-        if wins > len(report.held_out) / 2:
-            warnings.append(
-                f"the fit was better in {wins} of those {len(report.held_out)} rows, so a few rows "
-                "decided that. Tune again with more rows."
-            )
-    return tuple(warnings)
+        fits.append(scored(fitter.sampler(trials.run(plan))))
+    report = TuningReport(
+        unpolished_error=fits[0].error,
+        polished_error=fits[1].error if budget.passes else None,
+        stock_errors={each.sampler.name: each.error for each in stock},
+        reference_error=reference_error,
+        rows=len(host.noise),
+        held_out=tuple(rows.held_out.tolist()),
+        calls=host.calls,
+    )
+    fit = min(fits, key=lambda each: each.error)
+    best = stock[0].sampler if report.is_stock else fit.sampler
+    warnings = (
+        *doubts.of_rows(report, evaluations, host.noise[0].size),
+        *doubts.of_reference(report, rough, flow, model, has_default_budget=budget.is_default),
+        *doubts.of_dtype(report, best, flow, host.epsilon),
+        *doubts.of_stock(report, wins=int((fit.errors < stock[0].errors).sum())),
+    )
+    return best, replace(report, warnings=warnings)

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
 
-from condot.models.arrays import space_of
 from condot.models.tuning.rows import Rows
 
 
 def rows_of(batch):
-    return Rows(batch, space_of(batch))
+    return Rows(batch)
 
 
 @pytest.mark.parametrize("count", [2, 3, 7, 64])

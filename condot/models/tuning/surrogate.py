@@ -1,0 +1,108 @@
+"""A stand-in for the model near the reference, which costs no calls.
+
+A sampler's state is the reference's plus a small deviation d. The velocity there is the reference's
+plus about J(t)·d, where J is the model's Jacobian. That term is learned from the calls so far, as a
+Gaussian process that is linear in d and smooth in t. All vectors here are sketches.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from condot.models.tuning.fit import Step, combination
+from condot.models.tuning.flow import Flow
+from condot.numeric.arithmetic import Array
+
+# Times are compared as angles, from 0 to π/2.
+_SMOOTH_OVER, _AVERAGED_OVER = 1.0, 0.15
+_NOISE = 1e-3  # the share of an answer's variance that is not linear in d
+_DOUBT = 0.7
+_TRIALS_KEPT, _CALLS_KEPT = 8, 96
+
+
+class Surrogate:
+    """Predicts the sketch of the velocity. It must `learn` first.
+
+    Attributes:
+        scale: The deviation of the data over that of the noise, roughly.
+    """
+
+    def __init__(self, reference: Flow, scale: float, evaluations: int) -> None:
+        self._reference, self.scale = reference, scale
+        kept = max(min(_TRIALS_KEPT, _CALLS_KEPT // evaluations), 2) * evaluations
+        # For each call, the direction of d, and the change of velocity per unit of d.
+        self._directions, self._responses = np.zeros((2, kept, len(reference.start)), np.float32)
+        self._places, self._count = np.zeros(kept), 0
+        random = np.random.default_rng(0)
+        self._signs = random.choice([-1.0, 1.0], len(reference.start) + evaluations)
+
+    def learn(self, steps: Sequence[Step]) -> None:
+        """From a trial's calls. They replace the oldest."""
+        terms = [self._reference.start, *(step.sketch for step in steps)]
+        for n, step in enumerate(steps):
+            state, velocity = self._reference.at(step.time)
+            deviation = combination(step.weights, terms[: n + 1]) - state
+            size, k = _length(deviation), self._count % len(self._places)
+            self._places[k], self._directions[k] = self._place(step.time), deviation / size
+            self._responses[k] = ((step.sketch - velocity) / size).clip(-1e15, 1e15)
+            self._count += 1
+        known = slice(min(self._count, len(self._places)))
+        self._known = places, directions, responses = (
+            self._places[known],
+            self._directions[known],
+            self._responses[known],
+        )
+        self._slopes = np.einsum("ij,ij->i", directions, responses, dtype=float)
+        self._squares = np.einsum("ij,ij->i", responses, responses, dtype=float)
+        covariance = _smoothness(places[:, None] - places) * (directions @ directions.T)
+        self._precision = np.linalg.inv(covariance + _NOISE * np.eye(len(places)))
+
+    def __call__(self, state: Array, time: float) -> Array:
+        """The likeliest velocity.
+
+        Along the part of d that is new, J is taken to be a number, as it is for Gaussian data of
+        one variance. A stock sampler strays where no trial has been.
+        """
+        velocity, deviation, weights, _ = self._predict(state, time)
+        new = deviation - np.float32(weights) @ self._known[1] * np.float64(_length(deviation))
+        return np.asarray(velocity + self._average(self._slopes, self._place(time)) * new)
+
+    def doubting(self, state: Array, time: float, step: int) -> Array:
+        """With an error of the size that is to be expected, and another in each step.
+
+        A fit to the likeliest velocities would count on cancellations that the model will not give.
+        """
+        velocity, deviation, _, unknown = self._predict(state, time)
+        variance = unknown * self._average(self._squares, self._place(time)) / len(state)
+        doubt = _DOUBT * _length(deviation) * variance**0.5
+        return np.asarray(velocity + doubt * self._signs[step : step + len(state)])
+
+    def _predict(self, state: Array, time: float) -> tuple[Array, Array, Array, float]:
+        """The velocity, d, each known call's weight, and the share of variance that is left."""
+        places, directions, responses = self._known
+        exact, velocity = self._reference.at(time)
+        deviation = state - exact
+        size = _length(deviation)
+        overlaps = directions @ np.float32(deviation / size)
+        covariance = _smoothness(self._place(time) - places) * overlaps
+        weights = self._precision @ covariance
+        velocity = velocity + np.float32(weights) @ responses * np.float64(size)
+        return velocity, deviation, weights, max(1 - weights @ covariance, 0)
+
+    def _place(self, time: float) -> float:
+        """Times on two sides of a break are far apart."""
+        return float(np.arctan2(time * self.scale, 1 - time) + 3 * self._reference.piece_of(time))
+
+    def _average(self, values: Array, place: float) -> float:
+        weights = np.exp(-(((place - self._known[0]) / _AVERAGED_OVER) ** 2)) + 1e-30
+        return float(weights @ values / weights.sum())
+
+
+def _smoothness(lags: Array) -> Array:
+    """Matérn's covariance of order 3/2."""
+    scaled = 3**0.5 * abs(lags) / _SMOOTH_OVER
+    return np.asarray((1 + scaled) * np.exp(-scaled))
+
+
+def _length(vector: Array) -> float:
+    return float(np.linalg.norm(vector)) + 1e-100
