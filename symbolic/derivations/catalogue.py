@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from condot.symbolic.derivations import (
     calibration,
+    cumulants,
     defects,
     distance,
     gamma,
@@ -15,6 +16,7 @@ from condot.symbolic.derivations import (
     splitting,
     superconvergence,
 )
+from condot.symbolic.expansion.cumulants import MAX_POWER
 from condot.symbolic.sampler_error.analysis import MAX_ORDER
 
 
@@ -101,6 +103,13 @@ CATALOGUE = {
             page, scheme.model_error, scheme.parameters
         ),
         formulas=("model_error", "parameters"),
+    ),
+    "cumulant-defect": Entry(
+        "Targets that are not Gaussian",
+        cumulants.cumulant_defect,
+        method=True,
+        order=Choice(None, MAX_POWER),
+        formulas=("alpha", "beta", "parameters"),
     ),
     "rational-form": Entry("How many variances can be exact", limit.rational_form),
     "interpolant": Entry("Newman's interpolant", limit.interpolant, distinct=Choice(3, 8)),
