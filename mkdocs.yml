@@ -25,6 +25,7 @@ nav:
   - The theory:
       - mathematics.md
       - derivations.md
+      - beyond.md
       - verifying.md
   - Reference:
       - reference.md
