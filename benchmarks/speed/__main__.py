@@ -11,7 +11,7 @@ from importlib.metadata import version
 
 import mpmath
 
-from benchmarks.speed import closed_form, jobs, spectra
+from benchmarks.speed import closed_form, derivations, jobs, spectra
 from benchmarks.speed.measure import Measurement, command, measure
 
 
@@ -93,6 +93,16 @@ def defects() -> Iterator[str]:
     yield _row(work, ours, "kauri's error coefficients", measure(jobs.kauri_trees, 10))
 
 
+def samplers() -> Iterator[str]:
+    sympy = measure(command, "-c", "import sympy")
+    for name, (options, _) in derivations.CASES.items():
+        ours = measure(command, "-m", "condot", "derive", "sampler-error", *options.split())
+        yield _row(f"`derive sampler-error`: {name}", ours, "`import sympy`", sympy)
+        theirs = measure(derivations.by_sympy, name)
+        against = "sympy's `series`, `integrate`" + ", with no answer" * (not theirs.value)
+        yield _row("the same", ours, against, theirs)
+
+
 @cache
 def _baseline_iterations() -> Measurement:
     parts = _baseline_roots(), measure(jobs.baseline_roots, jobs.FAILING)
@@ -132,7 +142,7 @@ def _machine() -> str:
 def main() -> None:
     sections = {
         f.__name__: f
-        for f in (roots, losses, fits, limit, float64, defects, startup, reproduce, plain)
+        for f in (roots, losses, fits, limit, float64, defects, samplers, startup, reproduce, plain)
     }
     chosen = sys.argv[1:] or list(sections)
     if not set(chosen) <= set(sections):

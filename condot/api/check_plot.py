@@ -28,7 +28,9 @@ def check_figure(check: ExpansionCheck, quantity: str, method: str) -> Figure:
             for x, y in zip(left, exact, strict=True)
         ]
         axes.plot(steps, sizes, "x", color=line.get_color(), label="what is left after it")  # type: ignore[arg-type]
-    axes.set(xscale="log", yscale="log", xlabel="steps, 1/h", ylabel=f"size of the {quantity}")
+    axes.set(yscale="log", xlabel="steps, 1/h", ylabel=f"size of the {quantity}")
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_formatter("{x:.0f}")
     place = ", ".join(f"{name} = {value}" for name, value in check.values.items() if name != "mu")
     axes.set_title(f"{method}, {place}: {'passed' if check else 'not passed'}", parse_math=False)
     axes.grid(alpha=0.25)

@@ -89,7 +89,7 @@ class Integrator:
     def _unevaluated(
         self, integrand: Element, x: sp.Symbol, start: sp.Expr, end: sp.Expr
     ) -> Element:
-        """Constant factors stand outside, and so does a parameter that is in no denominator."""
+        """Constant factors stand outside, and so does a parameter that could be solved for."""
         functions = self._functions
         outside, integrand = self._constant_part(integrand.reduced(), x)
         atoms = {index: functions.atoms[index] for index in sorted(integrand.indices())}
@@ -99,8 +99,9 @@ class Integrator:
             for index, atom in atoms.items()
             if atom.is_Symbol and atom not in (x, lam) and not any(part.has(atom) for part in bound)
         ]
+        is_solvable = len(free) == 1 and len(integrand.coefficients(free[0])) <= 3
         terms = []
-        for monomial, part in integrand.monomials(free if len(free) == 1 else ()):
+        for monomial, part in integrand.monomials(free if is_solvable else ()):
             constant, body = self._constant_part(part.reduced(), x)
             inner = _INNER if start == x else x
             value = functions(sp.Integral(body.as_expr().xreplace({x: inner}), (inner, start, end)))

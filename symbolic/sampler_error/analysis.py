@@ -35,7 +35,8 @@ def expansion_of(scheme: Scheme, order: int | None, *, further: int = 1) -> Expa
     if order is not None:
         return Expansion(scheme, course, order, negligible)
     order = max(negligible - 1, 1)
-    while order < MAX_ORDER and not _has_defect(scheme, course, order, negligible):
+    most = 2 if scheme.method.pattern.first else MAX_ORDER  # a first step of Euler's gives h²
+    while order < most and not _has_defect(scheme, course, order, negligible):
         order += 1
     while True:
         found = Expansion(scheme, course, min(order + further, MAX_ORDER), negligible)

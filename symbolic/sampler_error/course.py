@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import get_args
 
+import mpmath
 import sympy as sp
 
 from condot.symbolic import path
@@ -13,6 +14,8 @@ from condot.symbolic.methods.flow import SCHEDULES
 from condot.symbolic.methods.operands import Prediction
 from condot.symbolic.methods.scheme import FRACTION, Scheme
 from condot.symbolic.path import lam, t
+
+_SAMPLES = 100
 
 
 @dataclass(frozen=True)
@@ -89,11 +92,13 @@ def _course(
     *,
     has_mean: bool,
 ) -> Course:
+    values = dict(zip(path.JET, (alpha, alpha.diff(t), beta, beta.diff(t)), strict=True))
+
     def on_path(expression: sp.Expr) -> sp.Expr:
-        return path.along(expression.xreplace({path.w: 1 / lam}), alpha, beta)
+        return expression.xreplace({path.w: 1 / lam, **values})
 
     slopes, offsets = (
-        {kind: on_path(path.prediction(kind).diff(symbol)) for kind in get_args(Prediction)}
+        {kind: on_path(_prediction_rate(kind, symbol)) for kind in get_args(Prediction)}
         for symbol in (path.x, path.mu)
     )
     schedules = dict(zip(SCHEDULES, map(on_path, path.JET), strict=True))
@@ -101,13 +106,32 @@ def _course(
     functions.bounded.add(variable)
     positive = [x.xreplace({t: time}) for x in (alpha, beta, variance)]
     for part in (time, time.diff(variable), ends[1] - ends[0], *positive):
-        functions.assume_positive(functions(part))
+        if -1 not in signs_inside(part, variable, ends):
+            functions.assume_positive(functions(part))
     for spread in (variance, positive[-1]):
         functions.spell(spread, lam)
     means = offsets if has_mean else None
     return Course(
         functions, variable, ends, time, schedules, slopes, means, variance, sp.log(variance) / 2
     )
+
+
+def signs_inside(
+    expression: sp.Expr, variable: sp.Symbol, ends: tuple[sp.Expr, sp.Expr]
+) -> set[int]:
+    """The signs that it has at some times between the ends; none if it holds a parameter."""
+    parts = sp.Tuple(expression, *ends)
+    if parts.free_symbols - {lam} != {variable} or parts.has(sp.Integral, Jet):
+        return set()
+    function, (first, last) = sp.lambdify([variable, lam], expression, "mpmath"), map(float, ends)
+    times = (first + (last - first) * (n + 0.4) / _SAMPLES for n in range(_SAMPLES))
+    values = (function(mpmath.mpf(time), mpmath.mpf(1.1)) for time in times)
+    return {int(mpmath.sign(mpmath.re(value))) for value in values}
+
+
+@cache
+def _prediction_rate(kind: Prediction, symbol: sp.Symbol) -> sp.Expr:
+    return path.prediction(kind).diff(symbol)
 
 
 class Jet(sp.Function):  # type: ignore[misc]

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import islice
 
 from condot.errors import InputError, excerpt
 from condot.symbolic.algebra.fractions import Element
@@ -12,7 +13,7 @@ from condot.symbolic.algebra.series import Limit, Series
 from condot.symbolic.methods.flow import SCHEDULES
 from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.path import lam, t
-from condot.symbolic.sampler_error.course import Course
+from condot.symbolic.sampler_error.course import Course, signs_inside
 from condot.symbolic.sampler_error.damping import damping
 from condot.symbolic.sampler_error.defect import Defect, density, local_defect, moved
 from condot.symbolic.sampler_error.ends import Terms, carried_mean, look_at_end
@@ -61,6 +62,7 @@ class Expansion:
         self.is_stochastic = any(step.draws for step in scheme.method.pattern)
         self.defect = defect = local_defect(scheme.method, course, order + 1)
         _require_consistent(defect, scheme)
+        _require_regular(defect, scheme, course)
         self.integrator = Integrator(functions, course.variable, course.ends, course.time)
         self.damping = damping(defect.log_factor, course, self.integrator)
         self._ends = [
@@ -259,3 +261,24 @@ def _require_consistent(defect: Defect, scheme: Scheme) -> None:
                 "more steps do not lead to the target. Make its weights sum to 1 exactly; write a "
                 "root as flow.sqrt(2), not as a float."
             )
+
+
+def _require_regular(defect: Defect, scheme: Scheme, course: Course) -> None:
+    """Between the ends, no term may have a pole, and no noise a negative variance."""
+    name = excerpt(scheme.method.name)
+
+    def signs(element: Element) -> set[int]:
+        return signs_inside(element.as_expr(), course.variable, course.ends)
+
+    terms = (term for series in defect.change for term in series.terms.values())
+    for key in {key for term in terms for key, power in term.powers.items() if power < 0}:
+        if signs(divisor := course.functions.factor(key)) >= {-1, 1}:
+            raise InputError(
+                f"the steps of {name} divide by {excerpt(divisor)}, which is 0 on the way, so "
+                "their errors have no expansion. Give a --span that stays on one side of that time."
+            )
+    if any(-1 in signs(term) for term in islice(defect.change.variance.terms.values(), 1)):
+        raise InputError(
+            f"on a part of this path, {name} takes the root of a negative variance. Use a path on "
+            "which α/β always rises."
+        )

@@ -199,6 +199,16 @@ def unstable(flow, x, t, t_next, memory):
             "however short",
         ),
         ({"method": "euler-maruyama"}, "divide by 0 at t = 0.*span"),
+        ({"method": "ddpm", "beta": "(1-t)*(1+30*t^2)"}, "negative variance"),
+        (
+            {
+                "method": lambda f, x, t, s, _: (
+                    x + (s - t) * f.velocity(x, t) + (s - t) ** 2 / (3 * t - 1) * x,
+                    0,
+                )
+            },
+            "0 on the way",
+        ),
         ({"grid": "0,0.5,1"}, "not a list of times"),
         ({"grid": "t*(3-2*t)"}, "does not increase"),
         ({"beta": "1-a*t", "parameters": "a"}, "β must be 0 at t=1"),

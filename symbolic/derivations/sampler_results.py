@@ -1,0 +1,191 @@
+"""The results of `sampler-error`: the expansion, its zeros, the mean's error and J_S."""
+
+import math
+from fractions import Fraction
+
+import sympy as sp
+
+from condot.symbolic import law, path
+from condot.symbolic.checking.extrapolation import Claim
+from condot.symbolic.derivations import symbols as s
+from condot.symbolic.notation import Remainder, by_name, named, written
+from condot.symbolic.path import h, lam, mu
+from condot.symbolic.sampler_error import analysis
+from condot.symbolic.sampler_error.total import Expansion
+from condot.symbolic.typeset.page import Page
+
+_MAX_SIZE = 2500  # operations in a result that is shown
+
+
+def show_results(page: Page, expansion: Expansion) -> None:
+    """The expansion, where its leading term vanishes, the mean, and J_S."""
+    names = _show_expansion(page, expansion)
+    if expansion.scheme.parameters and (first := analysis.first_power(expansion.log_scale_error)):
+        _show_zeros(page, expansion, first)
+    _show_distance(page, expansion, names)
+    page.results["error"] = page.results.pop("error")  # the main result stands last
+
+
+def shortened(expression: sp.Expr, expansion: Expansion, size: int) -> sp.Expr | None:
+    """With v_k, and an exponential α_t, by name; None if it has more than `size` operations."""
+    course, alpha = expansion.course, expansion.scheme.alpha
+    names = {course.variance: s.v}
+    for part in expression.atoms(sp.exp) if isinstance(alpha, sp.exp) else ():
+        if part.free_symbols == alpha.free_symbols and (
+            power := (course.functions(part.exp) / course.functions(alpha.exp)).rational()
+        ):
+            names[part] = path.alpha ** sp.S(power)
+    short = expression.xreplace(names)
+    return short if sum(bool(x.args) for x in sp.preorder_traversal(short)) <= size else None
+
+
+def _offer(page: Page, expansion: Expansion, name: sp.Symbol, value: sp.Expr) -> None:
+    """Define a coefficient, or say that it is too long for the page."""
+    if (short := shortened(value, expansion, _MAX_SIZE)) is None:
+        page.say(f"${name}$ is too long to show. The results hold it.")
+    else:
+        page.stated(name, short, checked=None, defines=True)
+    page.let({name: value})
+
+
+def _show_expansion(page: Page, expansion: Expansion) -> dict[int, sp.Symbol]:
+    """Gives the names of the coefficients that are not 0."""
+    series, scheme = expansion.log_scale_error, expansion.scheme
+    limit = analysis.known_below(expansion)
+    arguments = {"lam": lam, **by_name(scheme.parameters)}
+    powers = [
+        n for n in range(0 if 0 in series.terms else 1, expansion.order + 1) if n < series.limit
+    ]
+    page.coefficients = {n: series[n].as_sum() for n in powers}
+    names = {n: named(f"E_{{k,{n}}}") for n in powers if series[n]}
+    terms = [name * h**n for n, name in names.items()]
+    logarithm, weight = expansion.logarithm if limit < math.inf else None, named("E_{k,log}")
+    if logarithm:
+        terms.append(weight * h ** int(limit) * sp.log(h))
+    if limit == math.inf or logarithm is not None:
+        remainder = h ** min(expansion.order + 1, limit)
+    else:  # logarithms may come with it
+        remainder = h ** (sp.S(limit) - named("o"))
+    start = "Against the target's own deviation, the" if scheme.span[1] != 1 else "So the"
+    page.say(f"{start} log scale error is")
+    page.stated(s.log_error, written(*terms, Remainder(remainder)), checked=None)
+    page.label("error")
+    claims = {(n, 0): page.coefficients.get(n, sp.S.Zero) for n in (0, *powers)}
+    for n, term in page.coefficients.items():
+        if n in names:
+            _offer(page, expansion, names[n], term)
+        about = f"The coefficient of $h^{{{n}}}$ in the log scale error."
+        page.result_as_it_stands(f"h^{n}", about, names.get(n, term), **arguments)
+    if logarithm:
+        claims[int(limit), 1] = logarithm.as_sum()
+        _offer(page, expansion, weight, claims[int(limit), 1])
+        about = f"The coefficient of $h^{{{limit}}} log h$ in the log scale error."
+        page.result_as_it_stands(f"h^{limit} log h", about, weight, **arguments)
+    about = "The log scale error, as far as it is expanded."
+    page.result_as_it_stands("error", about, sp.Add(*terms), h=h, **arguments)
+    page.claims["log scale error"] = Claim(
+        claims, _singular_powers(expansion.scale.limits, expansion.order)
+    )
+    if limit < math.inf:
+        _explain_end(page, expansion, Fraction(limit), has_remainder=logarithm is not None)
+    _state_order(page, expansion, names)
+    return names
+
+
+def _singular_powers(limits: tuple[float | Fraction, ...], order: int) -> tuple[Fraction, ...]:
+    return tuple(Fraction(limit) for limit in limits if limit < order + 2)
+
+
+def _explain_end(page: Page, expansion: Expansion, limit: Fraction, *, has_remainder: bool) -> None:
+    sides = [side for side, own in enumerate(expansion.scale.limits) if own == limit]
+    where = " and ".join(("the first time", "the last time")[side] for side in sides)
+    page.say(
+        f"The expansion in powers stops there, because the steps are not smooth at {where}. From "
+        f"$h^{{{limit}}}$ on, what the steps beside that end add is no polynomial in their count "
+        "from it, so no integral gives it. A span that stays away from that end has all the terms."
+        + " The remainder may hold logarithms: $o$ is any positive number."
+        * (not has_remainder)
+    )
+
+
+def _state_order(page: Page, expansion: Expansion, names: dict[int, sp.Symbol]) -> None:
+    if 0 in names:
+        page.say("No number of steps removes $E_{k,0}$: it comes from the start and the last time.")
+    if first := next((n for n in names if n), None):
+        own = expansion.usual_defect.first - 1
+        cause = " The ends set it, and not the usual steps." * (first < own)
+        cause += " The lower terms of the defect integrate to 0." * (first > own)
+        page.say(f"Wherever $E_{{k,{first}}} ≠ 0$, the sampler has order {first}.{cause}")
+    elif analysis.known_below(expansion) == math.inf:
+        page.say(f"No power of $h$ up to $h^{{{expansion.order}}}$ occurs. Ask for a higher order.")
+
+
+def _show_zeros(page: Page, expansion: Expansion, power: int) -> None:
+    zeros, name = analysis.zeros_of(expansion, power), f"$E_{{k,{power}}}$"
+    page.vanishes_at = zeros.everywhere
+    for n, values in enumerate(zeros.everywhere):
+        page.say("or where" if n else f"{name} is 0 for every $λ_k$ where")
+        for symbol, value in values.items():
+            page.stated(symbol, value, checked=None)
+    for n, (symbol, value) in enumerate(zeros.roots):
+        page.say("or where" if n else f"For one given $λ_k$, {name} is 0 at this value, if real:")
+        others = by_name(x for x in expansion.scheme.parameters if x != symbol)
+        if (short := shortened(value, expansion, _MAX_SIZE)) is not None:
+            page.stated(symbol, short, checked=None)
+        else:
+            page.say("a parameter has a value that is too long to show. The results hold it.")
+        about = f"A value of ${page.names[symbol]}$ at which {name} is 0."
+        page.result_as_it_stands(f"root_{n + 1}", about, value, lam=lam, **others)
+    if expansion.course.functions.assumed_large and (zeros.everywhere or zeros.roots):
+        page.say("An exponent's value counts only if the expansion holds for it: derive with it.")
+    if zeros.unsolved:
+        page.say(
+            f"Whether {name} has {'other ' * bool(zeros.everywhere or zeros.roots)}zeros is left "
+            "open, as they would need more than a square root."
+        )
+    elif not zeros.everywhere and not zeros.roots:
+        page.say(f"No allowed values of the parameters were found at which {name} is 0.")
+
+
+def _show_distance(page: Page, expansion: Expansion, scale: dict[int, sp.Symbol]) -> None:
+    series, arguments = expansion.mean_error, {"lam": lam, **by_name(expansion.scheme.parameters)}
+    series = series.cut((analysis.first_power(series) or math.inf) + 1)
+    mean = {int(n): named(f"M_{{k,{n}}}") for n in series.terms}
+    singular = _singular_powers(expansion.mean.limits, int(series.limit) - 1)
+    remainder = h ** (sp.S(series.limit) - named("o") * int(series.limit in singular))
+    page.say(
+        "The output's mean is $D_{2,k} μ_k$. The same sums, of the steps' errors of the mean, give"
+    )
+    terms = (name * h**n for n, name in mean.items())
+    page.stated(s.mean_scale, written(1, *terms, Remainder(remainder)), checked=None)
+    if series.limit in singular:
+        page.say("Here $o$ is any positive number.")
+    values = {name: series[n].as_sum() for n, name in mean.items()}
+    for n, name in mean.items():
+        _offer(page, expansion, name, values[name])
+        about = f"The coefficient of $h^{{{n}}}$ in the mean's relative error."
+        page.result_as_it_stands(f"mean h^{n}", about, name, **arguments)
+    claimed = {(n, 0): values.get(mean.get(n), sp.S.Zero) for n in range(math.ceil(series.limit))}
+    page.claims["mean's error"] = Claim(claimed, singular)
+
+    limit = min(series.limit, expansion.log_scale_error.limit)
+    shares = {(n, 0): x for n, x in analysis.distance_terms(scale, mean, limit).items()}
+    if not shares and expansion.logarithm and limit < series.limit:
+        weight = named("E_{k,log}")
+        shares = {(2 * int(limit), 2): law.leading_cost().at(weight, 1 / lam)[0]}
+        values[weight] = expansion.logarithm.as_sum()
+    if not shares:
+        page.say("That is too little for the leading term of $J_S$.")
+        return
+    page.say("So as $h → 0$, the leading part of what direction $k$ adds to $J_S$ is")
+    share = written(*(x * h**n * sp.log(h) ** k for (n, k), x in shares.items()))
+    page.stated(named("J_{S,k}"), share, checked=None, defines=True)
+    about = "The leading part of one direction's share of $J_S$."
+    page.result_as_it_stands(
+        "J", about, h=h, lam=lam, mu=mu, **by_name(expansion.scheme.parameters)
+    )
+    values |= {name: page.coefficients[n] for n, name in scale.items()}
+    singular += page.claims["log scale error"].singular
+    offset = min(shares)[0] // 2  # the errors' first power, by which their cross terms are higher
+    claimed = {key: x.xreplace(values) for key, x in shares.items()}
+    page.claims["W2²"] = Claim(claimed, tuple(power + offset for power in singular), min(shares)[0])
