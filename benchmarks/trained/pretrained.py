@@ -9,6 +9,7 @@ import argparse
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import diffusers
 import numpy as np
@@ -22,13 +23,13 @@ from benchmarks.trained.distance import squared
 from benchmarks.trained.tables import print_table
 from condot.models.schedulers import diffusion_schedulers
 
-REPOSITORY = "google/ddpm-cifar10-32"
+REPOSITORY, REVISION = "google/ddpm-cifar10-32", "267b167dc01f0e4e61923ea244e8b988f84deb80"
 _KEPT = FOLDER / "cifar10"
 _EVALUATIONS = (4, 8)
 _TUNING_ROWS = 16  # from seed 0
-_FRESH_SEEDS, _FRESH_ROWS = (1, 2), 16  # for each seed
+_FRESH_SEEDS, _FRESH_ROWS = (1,), 16  # for each seed
 _HEAT_ROWS, _FINALISTS = 4, 3
-_FLOW_STEPS, _CHECKED_ROWS = 96, 4
+_FLOW_STEPS, _CHECKED_ROWS = 96, 2
 _SHOWN = 12
 
 
@@ -46,7 +47,7 @@ class Cifar:
     """The pipeline. Its images are tensors whose pixels run from −1 to 1."""
 
     def __init__(self) -> None:
-        self.pipe = diffusers.DDPMPipeline.from_pretrained(REPOSITORY)
+        self.pipe = diffusers.DDPMPipeline.from_pretrained(REPOSITORY, revision=REVISION)
         self.pipe.set_progress_bar_config(disable=True)
         self.stock = self.pipe.scheduler
         self.rivals = dict(diffusion_schedulers(self.stock))
@@ -55,36 +56,44 @@ class Cifar:
                 self.stock.config, timestep_spacing=spacing
             )
 
-    def images(self, scheduler: object, steps: int, seed: int, rows: int = _FRESH_ROWS) -> Tensor:
+    def images(self, sampler: condot.Sampler, seed: int) -> Tensor:
         """From the pipeline's own call."""
-        pipe = diffusers.DDPMPipeline(self.pipe.unet, scheduler)
-        pipe.set_progress_bar_config(disable=True)
-        images = pipe(rows, torch.Generator().manual_seed(seed), steps, output_type="np").images
+        self.pipe.scheduler = condot.diffusers_scheduler(sampler, like=self.stock)
+        generator = torch.Generator().manual_seed(seed)
+        images = self.pipe(_FRESH_ROWS, generator, sampler.evaluations, output_type="np").images
+        self.pipe.scheduler = self.stock
         return torch.from_numpy(images).permute(0, 3, 1, 2) * 2 - 1
 
     @torch.no_grad()
-    def flow(self, steps: int, seed: int, rows: int = _FRESH_ROWS) -> Tensor:
-        """By DPM-Solver++ 3, from the first timestep to the last, with no code of condot's."""
-        scheduler = diffusers.DPMSolverMultistepScheduler.from_config(
-            self.stock.config, solver_order=3
-        )
-        crowded = np.unique(np.round(999 * np.linspace(0, 1, steps) ** 1.75))
-        scheduler.set_timesteps(timesteps=crowded[::-1].tolist())
+    def loop(self, scheduler: Any, steps: dict[str, object], seed: int, rows: int) -> Tensor:
+        """The pipeline's loop, written out: it passes a `generator`, which UniPC and DEIS refuse."""
+        scheduler.set_timesteps(**steps)
         state = torch.randn(rows, 3, 32, 32, generator=torch.Generator().manual_seed(seed))
         for timestep in scheduler.timesteps:
             noise = self.pipe.unet(state, timestep).sample
             state = scheduler.step(noise, timestep, state).prev_sample
         return state.clamp(-1, 1)
 
+    def rival(self, name: str, steps: int, seed: int, rows: int = _FRESH_ROWS) -> Tensor:
+        return self.loop(self.rivals[name], {"num_inference_steps": steps}, seed, rows)
+
+    def flow(self, steps: int, seed: int, rows: int = _FRESH_ROWS) -> Tensor:
+        """By DPM-Solver++ 3, from the first timestep to the last, with no code of condot's."""
+        scheduler = diffusers.DPMSolverMultistepScheduler.from_config(
+            self.stock.config, solver_order=3
+        )
+        crowded = np.unique(np.round(999 * np.linspace(0, 1, steps) ** 1.75))
+        return self.loop(scheduler, {"timesteps": crowded[::-1].tolist()}, seed, rows)
+
     def best_rival(self, steps: int, flow: Tensor) -> tuple[str, Tensor]:
         """All run on a few fresh rows, and the best few on all. The winner, and its images."""
         heat = {}
-        for name, rival in self.rivals.items():
-            run = partial(self.images, rival, steps, _FRESH_SEEDS[0], _HEAT_ROWS)
+        for name in self.rivals:
+            run = partial(self.rival, name, steps, _FRESH_SEEDS[0], _HEAT_ROWS)
             heat[name] = squared(kept(f"{name}, {steps} steps, heat", run), flow[:_HEAT_ROWS])
         ranked = sorted((name for name in heat if np.isfinite(heat[name])), key=heat.__getitem__)
         finals = {
-            name: _fresh(f"{name}, {steps} steps", partial(self.images, self.rivals[name], steps))
+            name: _fresh(f"{name}, {steps} steps", partial(self.rival, name, steps))
             for name in ranked[:_FINALISTS]
         }
         return min(finals.items(), key=lambda final: squared(final[1], flow))
@@ -98,8 +107,7 @@ class Cifar:
             calls = 100 + 25 * steps
             condot.tune(velocity, noise, steps, calls=calls, checkpoint=checkpoint).save(path)
         sampler = condot.load_sampler(path)
-        scheduler = condot.diffusers_scheduler(sampler, like=self.stock)
-        return sampler, _fresh(f"tuned, {steps} steps", partial(self.images, scheduler, steps))
+        return sampler, _fresh(f"tuned, {steps} steps", partial(self.images, sampler))
 
 
 def _fresh(name: str, draw: Callable[[int], Tensor]) -> Tensor:

@@ -130,3 +130,19 @@ def test_a_tuned_table_is_refused_on_another_path():
 def test_another_kind_of_path_is_refused(make, predicts, cause):
     with pytest.raises(InputError, match=cause):
         condot.as_velocity(np.add, predicts=predicts, scheduler=make())
+
+
+@pytest.mark.parametrize(("name", "predicts"), CASES[:3])
+def test_tune_beats_the_schedulers_and_asks_only_at_whole_timesteps(name, predicts):
+    stock, asked = SCHEDULERS[name](prediction_type=TYPES[predicts]), []
+    velocity = condot.as_velocity(exact(stock, predicts, asked), scheduler=stock)
+    noise = torch.randn(32, 4, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
+    tuned = condot.tune(velocity, noise, 4)
+    assert {type(timestep) for timestep in asked} == {int}
+    assert velocity.path.snap(tuned.times).tolist() == pytest.approx(tuned.times, abs=1e-12)
+    flow = condot.sample(velocity, NOISE, FINE)
+    misses = [
+        (condot.sample(velocity, NOISE, table) - flow).norm()
+        for table in (tuned, *velocity.own_samplers(4))
+    ]
+    assert misses[0] < min(misses[1:]) / 5

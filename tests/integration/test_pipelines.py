@@ -257,7 +257,6 @@ EULER = diffusers.EulerDiscreteScheduler
 
 
 @pytest.mark.parametrize("name", ["sd", "sdxl"])
-@pytest.mark.xfail(reason="tune does not label its table yet", strict=False)
 def test_an_exact_network_that_predicts_noise_gives_the_right_deviation(tiny, name):
     pipe, options = tiny(name)
     exact_unet(pipe)
@@ -304,7 +303,6 @@ def test_a_pipeline_that_runs_a_table_can_be_copied_and_tuned_again(tiny, name):
 
 
 @pytest.mark.parametrize("name", ["sd", "sd3"])
-@pytest.mark.xfail(reason="tune does not label its table yet", strict=False)
 def test_img2img_is_tuned_for_its_strength(tiny, name):
     pipe, options = tiny(f"{name}-img2img")
     if name == "sd":
@@ -371,3 +369,18 @@ def test_a_16_bit_pipeline_is_never_asked_at_the_end_of_the_path(tiny):
     result_of(pipe, options, 4)
     condot.sample(velocity, noise, heun)
     assert 0.99 < max(seen) < 1
+
+
+@pytest.mark.parametrize("name", ["sd3", "ddim"])
+def test_tune_keeps_the_network_to_the_batch_size(tiny, name):
+    pipe, options = tiny(name)
+    network, sizes = pipe.components.get("transformer") or pipe.unet, []
+    velocity = condot.diffusers_velocity(
+        pipe, **options | ({"guidance_scale": 1} if options else {})
+    )
+    whole = condot.tune(velocity, velocity.noise(8), 2, calls=60)
+    network.register_forward_hook(lambda _, x, y: sizes.append(len(y[0])))
+    split = condot.tune(velocity, velocity.noise(8), 2, calls=60, batch_size=3)
+    assert max(sizes) == 3
+    assert split.report.tuned_error == pytest.approx(whole.report.tuned_error, rel=1e-2)
+    assert not threads()
