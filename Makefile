@@ -8,7 +8,7 @@ TORCH_BIN := .venv-torch/bin
 demo: .venv/.product
 	mkdir -p out
 	$(BIN)/condot calibrate paper:D --steps 8 --certify -o out/schedule.json --plot out/schedule.png
-	$(BIN)/condot derive local-defect --order 4
+	$(BIN)/condot derive sampler-error --method ab2 --check
 
 test: .venv/.dev
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadfile

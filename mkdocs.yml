@@ -11,6 +11,7 @@ nav:
   - Start: index.md
   - Tutorials:
       - From the path to an exact schedule: tutorials/gaussian.ipynb
+      - Designing a grid and a method: tutorials/design.ipynb
       - From a trained model to a tuned sampler: tutorials/trained.ipynb
   - A Gaussian target:
       - calibrating.md
@@ -25,6 +26,7 @@ nav:
   - The theory:
       - mathematics.md
       - derivations.md
+      - sampler-error.md
       - beyond.md
       - verifying.md
   - Reference:
