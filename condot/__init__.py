@@ -38,7 +38,6 @@ if TYPE_CHECKING:
     from condot.schedule_file import load_calibration as load_calibration
     from condot.symbolic.checking.extrapolation import ExpansionCheck as ExpansionCheck
     from condot.symbolic.derivations import Derivation as Derivation
-    from condot.symbolic.methods.flow import Flow as Flow
     from condot.symbolic.tableau import Tableau as Tableau
     from condot.verify.checks import check_theorems as check_theorems
     from condot.verify.findings import Verification as Verification
@@ -61,7 +60,6 @@ _HOMES = {
     "threshold": "api.threshold",
     "derive": "api.derive",
     "ExpansionCheck": "symbolic.checking.extrapolation",
-    "Flow": "symbolic.methods.flow",
     "Derivation": "symbolic.derivations",
     "check_theorems": "verify.checks",
     "sample": "models.sampling",
