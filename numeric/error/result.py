@@ -77,13 +77,18 @@ class SamplingError:
 
     @cached_property
     def predicted_w2_squared(self) -> Real | None:
-        """The leading-order J_S of this schedule held fixed as S grows, to 6 digits, if known."""
+        """The leading-order J_S, to 6 digits, as S grows and all else stays, if that is known.
+
+        With a span or a start, it is what those leave as S grows, moved by the first term in 1/S.
+        """
         # Imported here: its derivations take a moment.
         from condot.numeric.asymptotics.prediction import PREDICTED_DIGITS, predicted_error
 
-        if self.problem is None or self.schedule is None:
-            return None
-        return predicted_error(self.problem, self.schedule, PREDICTED_DIGITS)
+        if self.problem and self.schedule and self.schedule.has_linear_signal:
+            return predicted_error(self.problem, self.schedule, PREDICTED_DIGITS)
+        from condot.numeric.asymptotics.any_setting import predicted_for
+
+        return predicted_for(self.target, self.setting) if self.setting else None
 
     def mean(self) -> FloatArray:
         """The output's mean.

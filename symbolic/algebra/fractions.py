@@ -6,7 +6,9 @@ The converse fails only for an identity between atoms that the ring does not kno
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -24,6 +26,19 @@ _LONG = 10**6
 Operand: TypeAlias = "Element | Fraction | int"
 
 
+_work_limit: ContextVar[int | None] = ContextVar("work_limit", default=None)
+
+
+@contextmanager
+def work_limit(products: int) -> Iterator[None]:
+    """Rings that are made in this block give up after so many products of terms."""
+    token = _work_limit.set(products)
+    try:
+        yield
+    finally:
+        _work_limit.reset(token)
+
+
 def too_large() -> InputError:
     return InputError(
         "the formulas grow too large. Lower --order, put numbers in place of some parameters, or "
@@ -37,7 +52,7 @@ class Ring:
     def __init__(self) -> None:
         self._context = fmpq_mpoly_ctx.get(("x", MAX_ATOMS), "lex")
         self._relations: list[tuple[int, int, fmpq_mpoly]] = []
-        self._work = 0
+        self._work, self._most_work = 0, _work_limit.get() or MAX_WORK
         self.roots: dict[int, tuple[int, Element]] = {}  # by the root's index among the factors
         self.spellings: dict[int, tuple[sp.Expr, Element]] = {}  # a factor is their product
         self.is_rounded = False  # then long whole numbers mean nothing, and are divided out
@@ -74,7 +89,7 @@ class Ring:
 
     def product(self, left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
         self._work += len(left) * len(right) + 100
-        if self._work > MAX_WORK:
+        if self._work > self._most_work:
             raise too_large()
         result = left * right
         if self._relations:

@@ -167,7 +167,6 @@ def test_span_start_grid_and_model_error_together(name, path, span, start, error
     first, last = map(float, found.setting.span)
     times = first + (last - first) * np.sin(np.pi * np.arange(6) / 10)
     assert_runs_so(found, METHODS[name].function, path, times, start, error)
-    assert found.predicted_w2_squared is None
     assert (found.setting.method.name, found.field_evaluations) == (name, 5)
 
 
