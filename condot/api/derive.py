@@ -81,6 +81,8 @@ def derive(
     require_taken(name, [option for option, value in options.items() if value is not None])
     ends = list(span) if isinstance(span, Iterable) and not isinstance(span, str) else span
     own = _own_symbols([*given.values(), *(ends if isinstance(ends, list) else ())])
+    if isinstance(grid, sp.Expr) and len(grid.free_symbols) == 1:  # that is its variable
+        own = [symbol for symbol in own if symbol not in grid.free_symbols]
     names = as_parameters(parameters, own)
     chosen = as_method(MIDPOINT if method is None else method, parameters=names)
     names = as_parameters(
@@ -101,7 +103,7 @@ def derive(
 
 
 def _own_symbols(given: Iterable[object]) -> list[sp.Symbol]:
-    """Those of the user's sympy expressions. A grid's lone variable is none of them."""
+    """Those of the user's sympy expressions."""
     found = (x for value in given if isinstance(value, sp.Expr) for x in value.free_symbols)
     return sorted({x for x in found if x.name not in ("t", "w")}, key=str)
 

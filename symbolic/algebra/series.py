@@ -18,7 +18,7 @@ from condot.symbolic.algebra.functions import Functions, Undefined
 
 LOG_H = sp.Dummy("log_h", real=True)
 _BEYOND = 100  # a power of h past any that is asked for
-_MAX_LENGTH = 400  # of a series in a root of h, with its zeros
+_MAX_LENGTH = 200  # terms of a series in fractional powers
 
 Power: TypeAlias = Fraction | int
 Limit: TypeAlias = Fraction | float  # infinite for an exact series
@@ -142,7 +142,7 @@ class Series:
         if ratio is None and power:
             raise Undefined
 
-        def rule(n: int, k: int) -> Element:  # from f·(f^c)′ = c·f′·f^c
+        def rule(n: Power, k: Power) -> Element:  # from f·(f^c)′ = c·f′·f^c
             return (exponent * k - (n - k)) / n
 
         body = rest._recurrence(functions.one, rule, source=False)
@@ -199,26 +199,26 @@ class Series:
         return power, lead, Series(self.ring, rest, self.limit - power)
 
     def _recurrence(
-        self, constant: Element, rule: Callable[[int, int], Element | Fraction], *, source: bool
+        self, constant: Element, rule: Callable[[Power, Power], Element | Fraction], *, source: bool
     ) -> Series:
         """b_n = [a_n if `source`] + Σ_k rule(n, k)·a_k·b_{n−k}, where a is this series."""
         if not self.terms:
             return self.ring(constant).cut(self.limit)
         functions = self.ring.functions
-        unit = math.lcm(*(Fraction(power).denominator for power in self.terms))
         limit = min(self.limit, self.ring.depth + (self.first if source else 0))
-        if limit * unit > _MAX_LENGTH:
-            raise too_large()
-        given = {int(power * unit): term for power, term in self.terms.items()}
-        found = [constant]
-        for n in range(1, math.ceil(limit * unit)):
+        found: dict[Power, Element] = {0: constant}
+        pending = {power for power in self.terms if power < limit}
+        while pending:
+            pending.remove(n := min(pending))
+            pending |= {_whole(n + k) for k in self.terms if n + k < limit}
+            if len(found) > _MAX_LENGTH:
+                raise too_large()
             terms = [
-                a * found[n - k] * rule(n, k) for k, a in given.items() if k <= n and found[n - k]
+                a * found[n - k] * rule(n, k) for k, a in self.terms.items() if found.get(n - k)
             ]
-            found.append(
-                functions.sum([*terms, given[n]] if source and n in given else terms).reduced()
-            )
-        return Series(self.ring, {_whole(Fraction(n, unit)): b for n, b in enumerate(found)}, limit)
+            own = [self.terms[n]] if source and n in self.terms else []
+            found[n] = functions.sum(terms + own).reduced()
+        return Series(self.ring, found, limit)
 
     def __repr__(self) -> str:
         return " + ".join([*(f"({c})*h^{n}" for n, c in self.terms.items()), f"O(h^{self.limit})"])

@@ -4,7 +4,6 @@ The fit knows nothing of the derivation but which powers of h may occur. This is
 at one point, and no proof.
 """
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -193,15 +192,16 @@ def _basis(claim: Claim) -> list[Term]:
         *claim.terms
     }
     for start in claim.singular:
-        least = max(logs for _, logs in claim.terms) if start <= last else 0
-        for n in range(_SPARE_TERMS * start.denominator):
-            power = start + Fraction(n, start.denominator)
-            logs = (
-                max(least, 1 + (n > 0))
-                if start.denominator == 1
-                else int(power >= math.ceil(start) + 1)
+        if start.denominator == 1:
+            least = max(logs for _, logs in claim.terms) if start <= last else 0
+            logarithms = ((n, max(least, 1 + (n > 0))) for n in range(_SPARE_TERMS))
+            terms |= {(start + n, k) for n, most in logarithms for k in range(most + 1)}
+        else:  # the end's exponent, its multiples, and the logarithm where one of those is whole
+            multiples = (
+                j * (start % 1) + n for j in range(1, 5) for n in range(last + _SPARE_TERMS)
             )
-            terms |= {(power, k) for k in range(logs + 1)}
+            for power in (x for x in multiples if x >= start):
+                terms |= {(power, 0), (power, int(power.denominator == 1))}
     ordered = sorted(terms, key=lambda term: (term[0], -term[1]))
     claimed = max(map(ordered.index, claim.terms))
     return ordered[: claimed + 1 + _SPARE_TERMS + 2 * bool(claim.singular)]

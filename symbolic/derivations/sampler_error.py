@@ -2,7 +2,10 @@
 
 import sympy as sp
 
+from condot.errors import InputError
 from condot.symbolic import path
+from condot.symbolic.algebra.functions import Undefined
+from condot.symbolic.algebra.series import Imprecise
 from condot.symbolic.derivations import symbols as s
 from condot.symbolic.derivations.sampler_results import shortened, show_results
 from condot.symbolic.derivations.step_formulas import (
@@ -25,7 +28,17 @@ _BOUNDARIES = named("U_{first}"), named("U_{last}")
 
 
 def sampler_error(page: Page, scheme: Scheme, order: int | None) -> None:
-    expansion = analysis.expansion_of(scheme, order)
+    try:
+        _write(page, analysis.expansion_of(scheme, order))
+    except (Undefined, Imprecise, ZeroDivisionError):
+        raise InputError(
+            "this sampler's log scale error has no series in h: its output is 0, or a term is "
+            "infinite at an end. Check --start, or give a --span that stays away from the ends."
+        ) from None
+
+
+def _write(page: Page, expansion: Expansion) -> None:
+    scheme = expansion.scheme
     page.names, page.order = parameter_names(scheme.parameters), expansion.order
     if (tableau := scheme.method.tableau) and tableau.digits and not tableau.unrounded:
         page.digits = tableau.digits

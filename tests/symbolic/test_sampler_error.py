@@ -98,7 +98,7 @@ def test_it_agrees_with_the_expansion_of_condot(method):
         {"method": "dpmpp-2m", "span": ("0.1", "0.9"), "order": 2},
         {"method": "euler-maruyama", "span": ("0.2", "0.9"), "start": "exact"},
         {"method": "euler", "start": 1, "order": 1, **PRESERVING},
-        {"method": "euler", "beta": "(1-t)^0.75"},
+        {"method": "euler", "beta": "(1-t)^0.73", "grid": sp.Symbol("u")},
     ],
     ids=["last step", "stochastic", "log-SNR", "two orders of noise", "diffusion", "root"],
 )
@@ -209,6 +209,7 @@ def unstable(flow, x, t, t_next, memory):
             },
             "0 on the way",
         ),
+        ({"start": 0}, "its output is 0"),
         ({"grid": "0,0.5,1"}, "not a list of times"),
         ({"grid": "t*(3-2*t)"}, "does not increase"),
         ({"beta": "1-a*t", "parameters": "a"}, "β must be 0 at t=1"),
