@@ -4,6 +4,7 @@ Each is split over its argument's factors as far as their signs are known, so th
 the same atoms.
 """
 
+import itertools
 import math
 from collections.abc import Iterable
 from fractions import Fraction
@@ -14,6 +15,7 @@ from condot.symbolic.algebra.fractions import Element, Ring
 
 _MAX_ROOT = 12  # a higher root is an atom that obeys no relation
 _MAX_MULTIPLE = 24  # of an angle or an exponent, for which older atoms serve
+_MULTIPLES = sorted(range(-_MAX_MULTIPLE, _MAX_MULTIPLE + 1), key=abs)
 _MAX_FACTORED = 10**12
 
 
@@ -32,6 +34,7 @@ class Functions(Ring):
         self._signs: dict[int, int] = {}
         self._positive: set[sp.Expr] = set(positive)
         self._exponents: list[tuple[Element, Element]] = []
+        self._powers: list[tuple[Element, Element, Element]] = []
         self._angles: list[tuple[Element, Element, Element]] = []
         self.bounded: set[sp.Expr] = set()  # atoms from 0 to 1
         self.assumed_large: set[sp.Symbol] = set()  # see `Series.__pow__`
@@ -169,12 +172,8 @@ class Functions(Ring):
         if ratio is not None and (ratio.denominator == 1 or not base):
             return base**ratio.numerator
         if ratio is None or ratio.denominator > _MAX_ROOT:
-            whole = int(sp.floor(sp.expand(exponent.as_expr()).as_coeff_Add()[0]))
-            own, result = (exponent - whole).reduced(), base**whole
-            for part, power in self._positive_parts(base):
-                atom = sp.Pow(part.as_expr(), (own * power).as_expr(), evaluate=False)
-                result *= self.exp(self.log(part) * own * power, atom)
-            return result
+            parts = (self._any_power(x, exponent * n) for x, n in self._positive_parts(base))
+            return math.prod(parts, start=self.one)
         result = self.one
         for part, power in self._positive_parts(base):
             whole, rest = divmod(ratio * power, 1)
@@ -186,6 +185,18 @@ class Functions(Ring):
                 self.set_slope(root, part, root / part / rest.denominator)
                 result *= math.prod([root] * rest.numerator, start=self.one)
         return result
+
+    def _any_power(self, base: Element, exponent: Element) -> Element:
+        """An exponent that is a multiple of an older one, but for a whole number, needs no atom."""
+        older = [(known, atom) for other, known, atom in self._powers if not other - base]
+        for (known, atom), n in itertools.product([(self.zero, self.one), *older], _MULTIPLES):
+            whole = (exponent - known * n).rational()
+            if whole is not None and whole.denominator == 1:
+                return atom**n * base**whole.numerator
+        atom = self._positive_atom(sp.Pow(base.as_expr(), exponent.as_expr(), evaluate=False))
+        self._powers.append((base, exponent, atom))
+        self.set_slope(atom, self.log(base) * exponent, atom)
+        return atom
 
     def log(self, argument: Element) -> Element:
         if not argument:
@@ -202,8 +213,7 @@ class Functions(Ring):
                 self.set_slope(atom, part, part**-1)
         return self.sum(terms)
 
-    def exp(self, argument: Element, atom: sp.Expr | None = None) -> Element:
-        """`atom` is how to write it, if it is new."""
+    def exp(self, argument: Element) -> Element:
         argument, result = argument.reduced(), self.one
         for index in argument.indices():  # a multiple of a logarithm gives a power
             inner, multiple = self.atoms[index], argument.partial(index).rational()
@@ -216,9 +226,7 @@ class Functions(Ring):
             ratio = (argument / known).rational()
             if ratio and abs(ratio.numerator) <= _MAX_MULTIPLE and ratio.denominator <= 2:
                 return result * self.power(value, self.number(ratio))
-        value = self._positive_atom(
-            sp.exp(argument.as_expr(), evaluate=False) if atom is None else atom
-        )
+        value = self._positive_atom(sp.exp(argument.as_expr(), evaluate=False))
         self._exponents.append((argument, value))
         self.set_slope(value, argument, value)
         return result * value

@@ -98,7 +98,7 @@ def test_it_agrees_with_the_expansion_of_condot(method):
         {"method": "dpmpp-2m", "span": ("0.1", "0.9"), "order": 2},
         {"method": "euler-maruyama", "span": ("0.2", "0.9"), "start": "exact"},
         {"method": "euler", "start": 1, "order": 1, **PRESERVING},
-        {"method": "euler", "beta": "(1-t)^0.73", "grid": sp.Symbol("u")},
+        {"method": "euler", "beta": "(1-t)^0.823", "grid": sp.Symbol("u")},
     ],
     ids=["last step", "stochastic", "log-SNR", "two orders of noise", "diffusion", "root"],
 )
