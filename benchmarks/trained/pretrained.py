@@ -1,7 +1,7 @@
 """`tune` on a published network, through its real pipeline, against diffusers' own schedulers.
 
 The network is google/ddpm-cifar10-32 (Ho, Jain and Abbeel, 2020; Apache 2.0), which is downloaded
-from Hugging Face. None of `tune`'s constants were chosen on it. A run takes about 45 minutes on one
+from Hugging Face. None of `tune`'s constants were chosen on it. A run takes half an hour on one
 core. Its work is kept in the cache folder, so it can be killed at any point and started again.
 """
 
@@ -66,7 +66,7 @@ class Cifar:
 
     @torch.no_grad()
     def loop(self, scheduler: Any, steps: dict[str, object], seed: int, rows: int) -> Tensor:
-        """The pipeline's loop, written out: it passes a `generator`, which UniPC and DEIS refuse."""
+        """The pipeline's loop, without the `generator` that UniPC and DEIS do not take."""
         scheduler.set_timesteps(**steps)
         state = torch.randn(rows, 3, 32, 32, generator=torch.Generator().manual_seed(seed))
         for timestep in scheduler.timesteps:
@@ -104,7 +104,7 @@ class Cifar:
         if not path.exists():
             velocity = condot.diffusers_velocity(self.pipe)
             noise, checkpoint = velocity.noise(_TUNING_ROWS), _KEPT / f"checkpoint-{steps}"
-            calls = 100 + 25 * steps
+            calls = 50 + 20 * steps
             condot.tune(velocity, noise, steps, calls=calls, checkpoint=checkpoint).save(path)
         sampler = condot.load_sampler(path)
         return sampler, _fresh(f"tuned, {steps} steps", partial(self.images, sampler))

@@ -12,7 +12,6 @@ import torch
 from diffusers import DiffusionPipeline
 
 from condot.errors import InputError
-from condot.models.pipeline_scheduler import SamplerScheduler
 from condot.models.pipelines.caller import declares_flow
 from condot.models.pipelines.options import Options
 from condot.models.schedulers import stock_of
@@ -45,7 +44,7 @@ class PipelineCall:
             )
         self._parameters = inspect.signature(pipe.__call__).parameters
         self._check(options)
-        if isinstance(pipe.scheduler, SamplerScheduler):
+        if hasattr(pipe.scheduler, "require_kind"):  # it already runs a table
             pipe.scheduler.require_kind(self.name, declares_flow(pipe))
         self.stock: Any = copy.deepcopy(stock_of(pipe.scheduler))
         generator = options.get("generator")
