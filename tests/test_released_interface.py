@@ -52,6 +52,8 @@ COMMANDS = [
     "threshold paper:A",
     "derive local-defect",
     "derive --list",
+    "derive sampler-error --grid shift:s --parameters s --check",
+    "error --variances 1,4 --steps 4 --method ddpm --span 0.1,0.9 --model-error t/100",
     "verify --check output-law",
     "verify --list",
 ]

@@ -88,6 +88,7 @@ def _tableau(scheme: Scheme) -> Tableau:
 
 def _names(algebra: Cumulants) -> dict[sp.Symbol, str]:
     names = {kappa: f"κ_{{{n}}}" for n, kappa in enumerate(algebra.symbols, start=1)}
+    names[cumulants.residual] = "r̃_t"
     for letter, jet in zip("αβ", algebra.jets, strict=True):
         names |= {x: f"{letter}_t^{{({k})}}" for k, x in enumerate(jet) if k > 1}
     return names
@@ -102,15 +103,15 @@ def _explain_cumulants(page: Page, jets: Mapping[sp.Symbol, sp.Expr]) -> None:
         page.define(symbol, jets[symbol])
     page.say(
         "By Bayes' rule, the data $Z$ given the state $x$ has the target's law, reweighted by "
-        "$exp(a_t Z − b_t Z^2/2)$, where"
+        "$exp(ã_t Z − b̃_t Z^2/2)$, where"
     )
-    for name, value in zip(("a_t", "b_t"), cumulants.tilt(), strict=True):
+    for name, value in zip(("ã_t", "b̃_t"), cumulants.tilt(), strict=True):
         page.define(named(name), value)
     page.say(
         "Write $κ_1, κ_2, …$ for that law's cumulants, always with an index: $κ_1$ is its mean and "
-        "$κ_2$ its variance. They are the derivatives in $a_t$ of the logarithm of the weight's "
-        "mean, whose derivative in $b_t$ is $−(κ_2 + κ_1^2)/2$. So $∂κ_ℓ/∂a_t = κ_{ℓ+1}$, and "
-        "$∂κ_1/∂b_t = −(κ_3 + 2 κ_1 κ_2)/2$. With"
+        "$κ_2$ its variance. They are the derivatives in $ã_t$ of the logarithm of the weight's "
+        "mean, whose derivative in $b̃_t$ is $−(κ_2 + κ_1^2)/2$. So $∂κ_ℓ/∂ã_t = κ_{ℓ+1}$, and "
+        "$∂κ_1/∂b̃_t = −(κ_3 + 2 κ_1 κ_2)/2$. With"
     )
     page.define(cumulants.residual, cumulants.residual_definition())
     page.say("the field is")
@@ -267,7 +268,7 @@ def _conclude(page: Page, order: int) -> None:
         f"gap between the two. The limits of $S^{{{2 * order}}} J_S$, and of $S^{{{order}}}$ times "
         "the mean's error, are then these means over the target's $y$:"
     )
-    for name, power in (("J_∞", 2), ("M_∞", 1)):
+    for name, power in (("J_{lead}", 2), ("M_{lead}", 1)):
         page.define(named(name), Expectation(total**power))
     page.say(
         f"So $J_S$ falls as $S^{{−{2 * order}}}$, unless $Ῡ(y)$ is 0 for every $y$. Even with "

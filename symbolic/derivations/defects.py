@@ -30,11 +30,11 @@ def _define_factor(page: Page, method: Tableau) -> None:
         page.say(opening + "multiplies $Y$ by")
         page.define(s.g, s.expanded_factor(method))
         return
-    page.say(opening + "has the stages $Φ_i Y$, and multiplies $Y$ by $g_k(n)$:")
+    page.say(opening + "has the stages $A\u0302_i Y$, and multiplies $Y$ by $g_k(n)$:")
     formula = step.step_factor(method)
     names = s.node_fields(method)
     for i, (stage, value) in enumerate(formula.intermediates, start=1):
-        names[stage] = named(f"Φ_{{{i}}}")
+        names[stage] = named(f"A\u0302_{{{i}}}")
         page.define(names[stage], value.xreplace(names))
     page.define(s.g, formula.results[0].xreplace(names))
 

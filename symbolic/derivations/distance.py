@@ -76,7 +76,7 @@ def _leading_term(page: Page) -> None:
 
 
 def _relative_error(page: Page, size: sp.Expr, gap: sp.Expr) -> None:
-    relative, bound, digits = named("η_k"), named("τ"), named("digits")
+    relative, bound, digits = named("η_k"), named("η_{tol}"), named("digits")
     page.say("The relative scale error is")
     page.define(relative, *law.relative_error().at(size, _DEVIATION, _DEVIATION))
     page.result("relative_error", "The relative scale error.", D1=s.scale, lam=lam)

@@ -173,13 +173,13 @@ def interpolant(page: Page, distinct: int) -> None:
 def rate(page: Page) -> None:
     estimate = rational.limit_estimate()
     count, condition = estimate.arguments
-    page.names = NAMES | {condition: "κ"}
+    page.names = NAMES | {condition: "κ̂"}
     error, least = named("e"), named("e_{max}")
     page.say(
         "Take a deterministic sampler with $N$ calls. Put $m = 2N − 1$ if it starts at $t = 0$, as "
         "it does on every grid, and $m = 2N + 1$ for a table that may start later. It cannot be "
         "exact for more than $m$ variances. Let their standard deviations fill a range from "
-        "$σ_{min}$ to $σ_{max}$, with $κ = σ_{max}^2/σ_{min}^2$. The log scale error of Newman's "
+        "$σ_{min}$ to $σ_{max}$, with $κ̂ = σ_{max}^2/σ_{min}^2$. The log scale error of Newman's "
         "$R$ is an odd, increasing function of $ρ$, the product of the $(s_k − σ)/(s_k + σ)$:"
     )
     exact = sp.log(_scale_ratio())
@@ -205,7 +205,7 @@ def rate(page: Page) -> None:
     page.say(
         "For any $m$, Zolotarev (1877) found the points that do this: "
         "$s_k = σ_{max}·dn((2k−1)I/(2m))$, where Jacobi's function $dn$ and the complete elliptic "
-        "integral $I$ have the modulus $(1 − 1/κ)^{1/2}$. Let $I'$ be the integral for the "
+        "integral $I$ have the modulus $(1 − 1/κ̂)^{1/2}$. Let $I'$ be the integral for the "
         "complementary modulus, and $Λ = exp(−m π I'/I)$. His least error is the logarithm of a "
         "ratio of theta series:"
     )
@@ -218,10 +218,10 @@ def rate(page: Page) -> None:
     terms = sp.series(sp.log(plain[0] / plain[1]), nome, 0, 5).removeO().as_ordered_terms()[::-1]
     page.define(least, sp.log(thetas[0] / thetas[1]), written(*terms, Remainder(nome**5)))
     page.say(
-        "For a wide range, $I'$ is close to $π/2$ and $I$ to $log(4 √{κ})$. With these in $Λ$, the "
+        "For a wide range, $I'$ is close to $π/2$ and $I$ to $log(4 √{κ̂})$. With these in $Λ$, the "
         "first term gives the estimate"
     )
-    first, wide = named("e\u0302_m"), sp.log(16 * condition) / 2
+    first, wide = named("ê_m"), sp.log(16 * condition) / 2
     page.define(
         first, terms[0], estimate.results[0], given={nome: sp.exp(-count * sp.pi**2 / 2 / wide)}
     )
@@ -230,13 +230,13 @@ def rate(page: Page) -> None:
         "Each midpoint step adds 4 to $m$, so the error falls exponentially in $S$, while that of "
         "a fixed schedule falls as a power. Each step multiplies it by"
     )
-    later, extra = named("e\u0302_{m+4}"), rounded.subs(count, count + 4)
+    later, extra = named("ê_{m+4}"), rounded.subs(count, count + 4)
     page.equal(later / first, sp.simplify(extra / rounded), given={later: extra, first: rounded})
     page.say(
         "A late start adds 2 to $m$, as one more call would, and gives up the exact mean for it. "
         "So the limit for any table is that from $t = 0$ times about"
     )
-    later, extra = named("e\u0302_{m+2}"), rounded.subs(count, count + _LATE_START_GAIN)
+    later, extra = named("ê_{m+2}"), rounded.subs(count, count + _LATE_START_GAIN)
     page.equal(later / first, sp.simplify(extra / rounded), given={later: extra, first: rounded})
     about = "About the least largest $|log(R/σ)|$: $m$ is $2N − 1$ from $t = 0$, or else $2N + 1$."
     page.result("limit", about, rounded, m=count, kappa=condition)

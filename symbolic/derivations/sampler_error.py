@@ -23,7 +23,7 @@ from condot.symbolic.sampler_error.total import Expansion
 from condot.symbolic.typeset.page import Page
 
 _MAX_SIZE = 400  # operations in a formula that only leads up to a result
-_GRID, _SHARE = named("t\u0304"), named("f_k")
+_GRID, _SHARE = named("t\u0304"), named("g\u0304_k")
 _BOUNDARIES = named("U_{first}"), named("U_{last}")
 
 
@@ -140,7 +140,7 @@ def _show_sum(page: Page, expansion: Expansion) -> None:
             defines=True,
         )
         error = (
-            "The variance's last relative error is the sum of the steps' own, each times $f_k$ and "
+            "The variance's last relative error is the sum of the steps' own, each times that and "
             "times what the later steps' factors differ from the exact ones. The log scale error "
             "is half the logarithm of 1 plus that sum."
         )

@@ -76,7 +76,7 @@ def _definitions(step: Step, scheme: Scheme) -> tuple[_Definitions, _Definitions
 
     count = max(len(other.kept_states) for other in pattern)
     ages = max((source.age for form in step.forms() for source, _ in form), default=0)
-    kept = [[_kept("Υ", n, age, count) for n in range(count)] for age in range(ages, 0, -1)]
+    kept = [[_kept("Y\u0303", n, age, count) for n in range(count)] for age in range(ages, 0, -1)]
     draws = [named(f"ξ_{{{n + 1}}}") for n in range(step.draws)]
     result, states = step.take(_STATE, kept, draws, combine, ask)
     if is_inlined and not has_memory:
@@ -84,7 +84,9 @@ def _definitions(step: Step, scheme: Scheme) -> tuple[_Definitions, _Definitions
         stages += [(_NEXT, written(s.g * _STATE, *noise)), (s.g, result.diff(_STATE))]
     else:
         stages.append((_NEXT, result))
-    memory = [(_kept("Υ", n, 0, count), state) for n, state in enumerate(states) if has_memory]
+    memory = [
+        (_kept("Y\u0303", n, 0, count), state) for n, state in enumerate(states) if has_memory
+    ]
     for n, scalar in enumerate(step.kept_scalars):
         if not _is_time(n, pattern):
             memory.append((_kept("Ξ", n, 0, 2), _scalar(scalar, scheme)))
