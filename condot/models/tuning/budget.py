@@ -8,7 +8,7 @@ from condot.errors import InputError
 from condot.limits import whole_number
 
 _POLISH_PASSES = 24
-_AMPLE_ROWS = 48  # fitted ones
+_AMPLE_ROWS = 48  # with fewer, the rows limit the gain
 _LEAST_RUNS = 4  # of N calls: a trial, its score, and two rivals
 
 
@@ -72,11 +72,12 @@ class Budget:
 
         A fit to few rows is limited by those, and not by the length of the search.
         """
-        wanted = ceil(_AMPLE_ROWS / rows) if rows < _AMPLE_ROWS else 1
+        wanted = ceil(_AMPLE_ROWS / rows)
         if self.passes:
             wanted = min(wanted, self.passes // 4)
         left = self.unpolished - spent - (self.rivals + 1) * self.evaluations
-        searching = (4 + self.evaluations // 2) * self.evaluations
+        # A search needs about 1.5·N trials. Below 16 rows, more rows are worth a shorter one.
+        searching = max(6, 3 * self.evaluations * min(rows, 16) // 32) * self.evaluations
         return max(min(wanted, left // (solving + searching)), 1)
 
     @property

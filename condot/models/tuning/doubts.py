@@ -10,10 +10,10 @@ from condot.models.tuning.flow import Flow
 from condot.models.tuning.jumps import suspects
 from condot.models.tuning.reference import Survey
 from condot.models.tuning.report import TuningReport
-from condot.models.tuning.rows import mean_square
+from condot.models.tuning.rows import LONG_ROW, mean_square
 from condot.numeric.sampler import Sampler
 
-_ENOUGH_ROWS, _ENOUGH_LONG_ROWS, _LONG_ROW = 32, 16, 256
+_ENOUGH_ROWS, _ENOUGH_LONG_ROWS = 32, 16
 _ENOUGH_ENTRIES_A_WEIGHT = 5
 _ROUNDING = 1 / 22  # a rounded number's mean squared relative error, over the epsilon's square
 _ROUNDING_SHARE = 0.1  # of the error. A network rounds many times inside, so the truth is more.
@@ -21,7 +21,7 @@ _ROUNDING_SHARE = 0.1  # of the error. A network rounds many times inside, so th
 
 def of_rows(report: TuningReport, evaluations: int, row_size: int) -> Iterator[str]:
     weights = evaluations * (evaluations + 3) // 2
-    least = _ENOUGH_LONG_ROWS if row_size >= _LONG_ROW else _ENOUGH_ROWS
+    least = _ENOUGH_LONG_ROWS if row_size >= LONG_ROW else _ENOUGH_ROWS
     enough = max(least, ceil(_ENOUGH_ENTRIES_A_WEIGHT * weights / row_size * 4 / 3))
     if report.rows < enough:
         yield (

@@ -17,7 +17,7 @@ import numpy as np
 
 from condot.models.arrays import Batch
 from condot.models.tuning.flow import Flow
-from condot.models.tuning.rows import is_tensor, library_of
+from condot.models.tuning.rows import LONG_ROW, is_tensor, library_of
 from condot.models.tuning.timeline import Timeline
 from condot.numeric.arithmetic import Array
 from condot.numeric.sampler import Sampler
@@ -26,7 +26,8 @@ from condot.numeric.sampler import Sampler
 # this share of its size. That keeps the weights small enough for a 16-bit model.
 _RIDGE_OF_ERROR, _RIDGE_OF_SIZE = 0.1, 1e-5
 _RIDGE_ROWS = 48  # fewer rows hold fewer of the hard ones, and need a ridge larger in proportion
-OFFSET_PENALTY = 0.03  # more helps on mixtures with sharp borders, and costs on smooth networks
+# More helps on mixtures with sharp borders, and costs on networks for images, whose rows are long.
+_OFFSET_PENALTY, _OFFSET_PENALTY_IN_LONG_ROWS = 0.03, 0.015
 _TINY = 1e-200  # keeps an exact fit from dividing by 0
 _SMOOTHING = 0.1  # of the mean error; it keeps a row that is nearly exact from ruling the loss
 
@@ -66,6 +67,15 @@ class Trial:
     last_row: Batch
     residual: Batch
 
+    @property
+    def table(self) -> list[tuple[float, Array]]:
+        """Each call's time, and the weights of its input."""
+        return [(step.time, step.weights) for step in self.steps]
+
+    @property
+    def sketches(self) -> list[Array]:
+        return [step.sketch for step in self.steps]
+
 
 @dataclass(frozen=True)
 class Fitter:
@@ -86,9 +96,21 @@ class Fitter:
     timeline: Timeline
     snaps: bool = True
 
+    @property
+    def penalty(self) -> float:
+        """On the sum of the squared offsets."""
+        is_long = len(self.reference.start) >= LONG_ROW * self.rows
+        return _OFFSET_PENALTY_IN_LONG_ROWS if is_long else _OFFSET_PENALTY
+
     def on_sketches(self, model: Callable[[Array, float, int], Array]) -> Self:
         """With a model of sketches in place of the real one."""
         return replace(self, model=model, noise=self.reference.start, sketch=np.asarray)
+
+    def replayed(self, plan: Array, sketches: Sequence[Array], shared: Sequence[Step] = ()) -> Trial:
+        """The trial whose steps after the `shared` ones had these answers. It has no velocities."""
+        recorded = self.on_sketches(lambda _, __, n: sketches[n - len(shared)])
+        trial = recorded.run(plan, [replace(step, velocity=step.sketch) for step in shared])
+        return replace(trial, steps=tuple(replace(step, velocity=None) for step in trial.steps))
 
     def run(self, plan: Batch, shared: Sequence[Step] = ()) -> Trial:
         """Call the model once for each step after the `shared` ones, which another trial lends."""
@@ -112,7 +134,7 @@ class Fitter:
         sake of such rows that the fit has not seen.
         """
         distance = (self._smoothed_errors(trial) ** 0.5).mean()
-        penalty = OFFSET_PENALTY * (trial.plan[:, 1:] ** 2).sum()
+        penalty = self.penalty * (trial.plan[:, 1:] ** 2).sum()
         return 2 * library_of(distance).log(distance) + penalty
 
     def entry_weights(self, trial: Trial) -> Array:

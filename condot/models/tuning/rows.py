@@ -9,6 +9,7 @@ import numpy as np
 from condot.models.arrays import Batch
 from condot.numeric.arithmetic import Array
 
+LONG_ROW = 256  # entries, as in a small image
 _WIDTH = 1024  # the most entries that a folded row has
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from condot.models.tuning.fit import OFFSET_PENALTY, Fitter, Step, Trial, plan_at
+from condot.models.tuning.fit import Fitter, Step, Trial, plan_at
 from condot.models.tuning.surrogate import Surrogate
 from condot.models.tuning.trials import Trials
 from condot.numeric.arithmetic import Array
@@ -40,23 +40,21 @@ class Found(NamedTuple):
     axes: Array
 
 
-def explore(
-    trials: Trials, surrogate: Surrogate, evaluations: int, calls_left: Callable[[], int]
-) -> Found:
-    """The best of a few plans, at least one. Each is the surrogate's best near the best so far."""
+def first_plan(evaluations: int, scale: float, further: int = 0) -> Array:
+    """Even times, shifted toward the noise for data of a wide `scale`, and so many steps further."""
+    power = round(np.log(scale) / np.log(_SHIFT_RATIO) / 2) + further
+    even = (np.arange(evaluations) + 0.3) / evaluations  # the best first time is seldom 0
+    return plan_at(even / (even + _SHIFT_RATIO**power * (1 - even)))
+
+
+def explore(trials: Trials, surrogate: Surrogate, best: Trial, calls_left: Callable[[], int]) -> Found:
+    """The best of a few plans. Each is the surrogate's best near the best so far."""
+    evaluations = len(best.steps)
     fitter = replace(trials.fitter.on_sketches(surrogate.doubting), snaps=False)
     directions, damping = _directions(evaluations, *_LATER_ROUNDS), 0.1
 
-    def learn(plan: Array) -> Trial:
-        trial = trials.run(plan)
-        surrogate.learn(trial.steps)
-        return trial
-
-    power = round(np.log(surrogate.scale) / np.log(_SHIFT_RATIO) / 2)
-    best, axes = learn(_shifted(evaluations, power)), directions * _PROBE
-    start = min(
-        (fitter.run(_shifted(evaluations, power + k)) for k in range(-4, 5)), key=fitter.loss
-    ).plan
+    shifts = (first_plan(evaluations, surrogate.scale, further) for further in range(-4, 5))
+    start, axes = min(map(fitter.run, shifts), key=fitter.loss).plan, directions * _PROBE
     for _ in range(min(_EXPLORATIONS, 1 + _EXPLORED_CALLS // evaluations)):
         if calls_left() < evaluations:
             break
@@ -64,7 +62,8 @@ def explore(
         axes = _axes(curvature, directions)
         if np.array_equal(guess.plan, best.plan):
             break
-        trial = learn(guess.plan)
+        trial = trials.run(guess.plan)
+        surrogate.learn(trial.table, trial.sketches)
         if fitter.loss(trial) < fitter.loss(best):
             best, damping = trial, damping / 2
         else:
@@ -91,12 +90,6 @@ def refine(trials: Trials, found: Found, calls_left: Callable[[], int]) -> Found
     return Found(best, axes)
 
 
-def _shifted(evaluations: int, power: int) -> Array:
-    """Even times, shifted toward the noise if `power` is positive, as wide data needs."""
-    even = (np.arange(evaluations) + 0.3) / evaluations  # the best first time is seldom 0
-    return plan_at(even / (even + _SHIFT_RATIO**power * (1 - even)))
-
-
 def _near(fitter: Fitter, plan: Array, directions: Array, damping: float) -> tuple[Trial, Array]:
     """Lower the loss plus `damping` times the squared move. Also returns the last curvature."""
     best, moved = fitter.run(plan), np.zeros(len(directions))
@@ -121,8 +114,8 @@ def _quadratic(
     """Half the loss's gradient along the directions, and half its curvature, as Gauss–Newton's."""
     offsets = directions[:, :, 1:].reshape(len(directions), -1)
     weighted = jacobian * fitter.entry_weights(trial)
-    gradient = weighted @ trial.residual + OFFSET_PENALTY * offsets @ trial.plan[:, 1:].ravel()
-    curvature = weighted @ jacobian.T + OFFSET_PENALTY * offsets @ offsets.T
+    gradient = weighted @ trial.residual + fitter.penalty * offsets @ trial.plan[:, 1:].ravel()
+    curvature = weighted @ jacobian.T + fitter.penalty * offsets @ offsets.T
     return gradient, curvature + (damping + 1e-10 * curvature.trace()) * np.eye(len(directions))
 
 

@@ -1,6 +1,6 @@
-"""Choose the stock samplers that are worth the model's calls."""
+"""Run those of the stock samplers that are worth the model's calls."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -8,22 +8,60 @@ from condot.models.tuning.flow import Flow
 from condot.models.tuning.rows import mean_square
 from condot.models.tuning.surrogate import Surrogate
 from condot.models.tuning.timeline import Timeline
+from condot.models.tuning.trials import Scored
 from condot.numeric.arithmetic import FLOAT64
 from condot.numeric.sampler import Run, Sampler
 
-_IN_USE = "as given"  # ends the name of the scheduler that came with the model
+_FIRST = ("as given", "midpoint, uniform", "ab2, uniform")  # how their names end
+_LESSONS, _RANKED_AGAIN = 3, 20
 
 
-def shortlist(
-    rivals: Iterable[Sampler], surrogate: Surrogate, reference: Flow, timeline: Timeline, count: int
-) -> list[Sampler]:
-    """The `count` distinct rivals that do best on the surrogate, and so for no calls.
+def best_rivals(
+    rivals: Iterable[Sampler],
+    count: int,
+    score: Callable[[Sampler], Scored],
+    reference: Flow,
+    scale: float,
+    timeline: Timeline,
+) -> list[Scored]:
+    """Score `count` of the rivals, and return them with the best first.
 
-    The model's own scheduler is one of them, if two others are too. A time at which the model may
-    not be called, such as the t=1 of Heun's last stage, is moved to the nearest at which it may.
+    The first is the model's own scheduler, or else midpoint or Adams–Bashforth on even times. A
+    surrogate learns from each run, and the next is the one that does best on it, for no calls.
     """
+    waiting, scored = _distinct(rivals, timeline), []
+    surrogate = Surrogate(reference, scale, waiting[0].evaluations)
+
+    def input_scale(sampler: Sampler) -> float:
+        return float(sampler.input_scale) * timeline.path.first_scale(sampler.times[0])
+
+    def guess(sampler: Sampler) -> float:
+        run = Run(sampler.rule.rows(FLOAT64), reference.start, input_scale(sampler))
+        with np.errstate(all="ignore"):  # one that diverges comes last
+            while not run.is_finished:
+                run.advance(surrogate(run.state, run.time))
+            return float(np.nan_to_num(mean_square(run.state - reference.end), nan=np.inf))
+
+    while True:
+        sampler = waiting.pop(0)
+        scored.append(score(sampler))
+        if len(scored) == count or not waiting:
+            return sorted(scored, key=lambda each: each.error)
+        if len(scored) <= _LESSONS:
+            inputs = map(np.array, [[input_scale(sampler)], *sampler.weights[:-1]])
+            surrogate.learn(zip(sampler.times, inputs, strict=True), list(scored[-1].sketches))
+            waiting = sorted(waiting, key=guess)[: max(_RANKED_AGAIN, count)]
+        scored[-1] = scored[-1]._replace(sketches=np.empty(0))
+
+
+def _distinct(rivals: Iterable[Sampler], timeline: Timeline) -> list[Sampler]:
+    """With their times moved to the nearest at which the model may be called, as t=1 must be."""
+
+    def turn(sampler: Sampler) -> list[bool]:
+        return [not sampler.name.endswith(name) for name in _FIRST]
+
     distinct: dict[bytes, Sampler] = {}
-    for sampler in sorted(rivals, key=lambda rival: not rival.name.endswith(_IN_USE)):
+    for sampler in sorted(rivals, key=turn):
         times = timeline.snap(sampler.times)
         if (times != sampler.times).any():
             sampler = Sampler.from_table(
@@ -31,15 +69,4 @@ def shortlist(
             )
         table = np.concatenate([sampler.times, *sampler.weights])
         distinct.setdefault((table.round(5) + 0.0).tobytes(), sampler)  # adding 0.0 turns −0 into 0
-
-    def rank(sampler: Sampler) -> float:
-        if count > 2 and sampler.name.endswith(_IN_USE):
-            return -1
-        scale = float(sampler.input_scale) * timeline.path.first_scale(sampler.times[0])
-        run = Run(sampler.rule.rows(FLOAT64), reference.start, scale)
-        with np.errstate(all="ignore"):  # one that diverges comes last
-            while not run.is_finished:
-                run.advance(surrogate(run.state, run.time))
-            return float(np.nan_to_num(mean_square(run.state - reference.end), nan=np.inf))
-
-    return sorted(distinct.values(), key=rank)[:count]
+    return list(distinct.values())

@@ -5,11 +5,11 @@ plus about J(t)·d, where J is the model's Jacobian. That term is learned from t
 Gaussian process that is linear in d and smooth in t. All vectors here are sketches.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from condot.models.tuning.fit import Step, combination
+from condot.models.tuning.fit import combination
 from condot.models.tuning.flow import Flow
 from condot.numeric.arithmetic import Array
 
@@ -36,15 +36,15 @@ class Surrogate:
         random = np.random.default_rng(0)
         self._signs = random.choice([-1.0, 1.0], len(reference.start) + evaluations)
 
-    def learn(self, steps: Sequence[Step]) -> None:
-        """From a trial's calls. They replace the oldest."""
-        terms = [self._reference.start, *(step.sketch for step in steps)]
-        for n, step in enumerate(steps):
-            state, velocity = self._reference.at(step.time)
-            deviation = combination(step.weights, terms[: n + 1]) - state
+    def learn(self, table: Iterable[tuple[float, Array]], velocities: Sequence[Array]) -> None:
+        """From a run: each call's time and the weights of its input, and its answer."""
+        terms = [self._reference.start, *velocities]
+        for (time, weights), answer in zip(table, velocities, strict=False):
+            state, velocity = self._reference.at(time)
+            deviation = combination(weights, terms[: len(weights)]) - state
             size, k = _length(deviation), self._count % len(self._places)
-            self._places[k], self._directions[k] = self._place(step.time), deviation / size
-            self._responses[k] = ((step.sketch - velocity) / size).clip(-1e15, 1e15)
+            self._places[k], self._directions[k] = self._place(time), deviation / size
+            self._responses[k] = ((answer - velocity) / size).clip(-1e15, 1e15)
             self._count += 1
         known = slice(min(self._count, len(self._places)))
         self._known = places, directions, responses = (
@@ -53,6 +53,7 @@ class Surrogate:
             self._responses[known],
         )
         self._slopes = np.einsum("ij,ij->i", directions, responses, dtype=float)
+        self._guesses = np.array([self._average(self._slopes, place) for place in places])
         self._squares = np.einsum("ij,ij->i", responses, responses, dtype=float)
         covariance = _smoothness(places[:, None] - places) * (directions @ directions.T)
         self._precision = np.linalg.inv(covariance + _NOISE * np.eye(len(places)))
@@ -64,8 +65,8 @@ class Surrogate:
         one variance. A stock sampler strays where no trial has been.
         """
         velocity, deviation, weights, _ = self._predict(state, time)
-        new = deviation - np.float32(weights) @ self._known[1] * np.float64(_length(deviation))
-        return np.asarray(velocity + self._average(self._slopes, self._place(time)) * new)
+        known = np.float32(weights * self._guesses) @ self._known[1] * np.float64(_length(deviation))
+        return np.asarray(velocity - known + self._average(self._slopes, self._place(time)) * deviation)
 
     def doubting(self, state: Array, time: float, step: int) -> Array:
         """With an error of the size that is to be expected, and another in each step.

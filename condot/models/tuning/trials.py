@@ -1,18 +1,31 @@
 """Run plans and samplers on the model itself, each as one of the checkpoint's steps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from condot.models.tuning.checkpoint import Checkpoint, Record
 from condot.models.tuning.fit import Fitter, Step, Trial, combination
 from condot.models.tuning.host import HostModel
-from condot.models.tuning.rows import squared_errors
+from condot.models.tuning.rows import Rows, squared_errors
 from condot.numeric.arithmetic import Array
 from condot.numeric.sampler import Sampler
 
 _DIVERGED = 100  # times the largest entry of the noise and of the flow's end
+
+
+class Scored(NamedTuple):
+    """A sampler, its mean squared error in each held-out row, and the sketches of its answers."""
+
+    sampler: Sampler
+    errors: Array
+    sketches: Array
+
+    @property
+    def error(self) -> float:
+        return float(self.errors.mean())
 
 
 @dataclass(frozen=True)
@@ -36,12 +49,10 @@ class Trials:
         record = self.checkpoint.step(f"trial from step {len(shared)}", work)
         if made:
             return made.pop()
-        recorded = self.fitter.on_sketches(lambda _, __, n: record["sketches"][n - len(shared)])
-        trial = recorded.run(record["plan"], [replace(s, velocity=s.sketch) for s in shared])
-        return replace(trial, steps=tuple(replace(step, velocity=None) for step in trial.steps))
+        return self.fitter.replayed(record["plan"], list(record["sketches"]), shared)
 
-    def errors(self, sampler: Sampler) -> Array:
-        """The mean squared error in each of the user's rows, of the output that `sample` gives.
+    def score(self, sampler: Sampler, rows: Rows) -> Scored:
+        """Run it on the user's own noise, with its `rows`, to the output that `sample` gives.
 
         If the sampler diverges, the output is its first state far outside the flow, clipped. Going
         on would overflow the model, which is not at fault.
@@ -50,12 +61,15 @@ class Trials:
 
         def work() -> Record:
             bound = _DIVERGED * max(float(abs(batch).max()) for batch in (model.noise, end))
-            run = model.start(sampler)
+            run, sketches = model.start(sampler), []
             while not run.is_finished and abs(run.state).max() <= bound:
-                run.advance(model(run.state, run.time))
-            return {"errors": squared_errors(model.rounded(run.state.clip(-bound, bound)), end)}
+                velocity = model(run.state, run.time)
+                sketches.append(rows.sketch(velocity))
+                run.advance(velocity)
+            errors = squared_errors(model.rounded(run.state.clip(-bound, bound)), end)
+            return {"errors": errors[rows.held_out], "sketches": np.array(sketches)}
 
-        return self.checkpoint.step(sampler.name, work)["errors"]
+        return Scored(sampler, **self.checkpoint.step(sampler.name, work))
 
     def _restore(self, steps: Sequence[Step]) -> None:
         """Fill in the velocities of steps that were read back. These calls are counted already."""

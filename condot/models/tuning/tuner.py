@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
@@ -24,12 +24,11 @@ from condot.models.tuning.host import HostModel
 from condot.models.tuning.more_noise import is_standard, with_more_noise
 from condot.models.tuning.report import TuningReport
 from condot.models.tuning.rows import Rows, is_tensor, library_of
-from condot.models.tuning.search import explore, refine
-from condot.models.tuning.stock import shortlist
+from condot.models.tuning.search import explore, first_plan, refine
+from condot.models.tuning.stock import best_rivals
 from condot.models.tuning.surrogate import Surrogate
 from condot.models.tuning.timeline import Timeline
 from condot.models.tuning.trials import Trials
-from condot.numeric.arithmetic import Array
 from condot.numeric.sampler import Sampler
 
 MAX_EVALUATIONS = 64
@@ -150,15 +149,6 @@ def _timeline(model: Model, host: HostModel, breaks: Iterable[float] | None) -> 
     return timeline.with_breaks(timeline.around(time, margin) for time in times if 0 < time < 1)
 
 
-class _Scored(NamedTuple):
-    sampler: Sampler
-    errors: Array  # of the held-out rows
-
-    @property
-    def error(self) -> float:
-        return float(self.errors.mean())
-
-
 def _tune(
     model: Model,
     solver: Solver,
@@ -180,7 +170,7 @@ def _tune(
         solver, timeline, budget.reference_steps(batches), budget.most_for_reference
     )
     batches = min(batches, budget.batches(count, host.calls - start, rough.fine_calls))
-    solver = with_more_noise(solver, batches - 1)
+    own_rows, solver = solver.rows, with_more_noise(solver, batches - 1)
     flow, reference_error = reference.solve(solver, rough)
     rows, timeline = solver.rows, rough.timeline
     fitter = Fitter(
@@ -191,23 +181,25 @@ def _tune(
         flow,
         timeline,
     )
-    trials, surrogate = Trials(fitter, host, checkpoint), Surrogate(flow, rough.scale, evaluations)
-
-    def scored(sampler: Sampler) -> _Scored:
-        return _Scored(sampler, trials.errors(sampler)[rows.held_out])
+    trials = Trials(fitter, host, checkpoint)
+    scored = partial(trials.score, rows=own_rows)
+    width = len(own_rows.sketch(host.noise))  # the user's rows come first in a sketch
+    own_flow = replace(flow, states=[states[:, :width] for states in flow.states])
+    stock = best_rivals(rivals, budget.rivals, scored, own_flow, rough.scale, timeline)
 
     def calls_left() -> int:
-        """For each batch of the search. The rivals and the score of its result are set aside."""
+        """For each batch of the search. The score of its result is set aside."""
         return (
-            start + budget.unpolished - (budget.rivals + 1) * evaluations - host.calls
+            start + budget.unpolished - evaluations - host.calls
         ) // batches
 
-    found = explore(trials, surrogate, evaluations, calls_left)
-    rivals = shortlist(rivals, surrogate, flow, timeline, budget.rivals)
-    del surrogate
+    first = trials.run(first_plan(evaluations, rough.scale))
+    surrogate = Surrogate(flow, rough.scale, evaluations)
+    surrogate.learn(first.table, first.sketches)
+    found = explore(trials, surrogate, first, calls_left)
+    del surrogate, first
     found = refine(trials, found, calls_left)
     fits = [scored(fitter.sampler(found.trial))]
-    stock = sorted(map(scored, rivals), key=lambda each: each.error)
     if budget.passes:
         plan = polish.polish(
             fitter, host, checkpoint, found, (budget.passes + 1) // batches - 1, moves_times
