@@ -106,7 +106,9 @@ class Fitter:
         """With a model of sketches in place of the real one."""
         return replace(self, model=model, noise=self.reference.start, sketch=np.asarray)
 
-    def replayed(self, plan: Array, sketches: Sequence[Array], shared: Sequence[Step] = ()) -> Trial:
+    def replayed(
+        self, plan: Array, sketches: Sequence[Array], shared: Sequence[Step] = ()
+    ) -> Trial:
         """The trial whose steps after the `shared` ones had these answers. It has no velocities."""
         recorded = self.on_sketches(lambda _, __, n: sketches[n - len(shared)])
         trial = recorded.run(plan, [replace(step, velocity=step.sketch) for step in shared])

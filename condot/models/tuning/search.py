@@ -47,7 +47,9 @@ def first_plan(evaluations: int, scale: float, further: int = 0) -> Array:
     return plan_at(even / (even + _SHIFT_RATIO**power * (1 - even)))
 
 
-def explore(trials: Trials, surrogate: Surrogate, best: Trial, calls_left: Callable[[], int]) -> Found:
+def explore(
+    trials: Trials, surrogate: Surrogate, best: Trial, calls_left: Callable[[], int]
+) -> Found:
     """The best of a few plans. Each is the surrogate's best near the best so far."""
     evaluations = len(best.steps)
     fitter = replace(trials.fitter.on_sketches(surrogate.doubting), snaps=False)

@@ -65,8 +65,12 @@ class Surrogate:
         one variance. A stock sampler strays where no trial has been.
         """
         velocity, deviation, weights, _ = self._predict(state, time)
-        known = np.float32(weights * self._guesses) @ self._known[1] * np.float64(_length(deviation))
-        return np.asarray(velocity - known + self._average(self._slopes, self._place(time)) * deviation)
+        known = (
+            np.float32(weights * self._guesses) @ self._known[1] * np.float64(_length(deviation))
+        )
+        return np.asarray(
+            velocity - known + self._average(self._slopes, self._place(time)) * deviation
+        )
 
     def doubting(self, state: Array, time: float, step: int) -> Array:
         """With an error of the size that is to be expected, and another in each step.

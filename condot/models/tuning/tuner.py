@@ -189,9 +189,7 @@ def _tune(
 
     def calls_left() -> int:
         """For each batch of the search. The score of its result is set aside."""
-        return (
-            start + budget.unpolished - evaluations - host.calls
-        ) // batches
+        return (start + budget.unpolished - evaluations - host.calls) // batches
 
     first = trials.run(first_plan(evaluations, rough.scale))
     surrogate = Surrogate(flow, rough.scale, evaluations)
