@@ -184,6 +184,7 @@ class Expansion:
         )
         is_plain = min(indirect) > min(limits)
         logarithm = self._logarithm(which, limits, [so_far, final]) if is_plain else None
+        logarithm = logarithm and logarithm * growth[0]
         start, finish = map(self._without_round_off, (start, finish))
         return Sum(step, found, integrals, start, finish, (limits[0], limits[1]), logarithm)
 

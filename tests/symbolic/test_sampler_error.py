@@ -117,6 +117,17 @@ def test_a_singular_end_stops_the_powers_and_gives_its_logarithm():
     assert solver.coefficients == {1: 0} and "h^2 log h" in solver.results
 
 
+def test_the_last_step_scales_the_logarithm_of_the_first():
+    def step(flow, x, t, t_next, memory):
+        h = t_next - t
+        end = x + h * (flow.velocity(x, t) + flow.score(x, t) / 2) + flow.sqrt(h) * flow.random()
+        return (2 * end if flow.is_last else end), None
+
+    derivation = derived(method=step, grid="sqrt(t)")
+    assert "h^1 log h" in derivation.results
+    assert derivation.check()
+
+
 def test_a_fractional_power_is_in_the_remainder():
     derivation = derived(method="euler", beta="(1-t)^0.75")
     assert list(derivation.coefficients) == [1]
