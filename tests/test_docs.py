@@ -22,7 +22,7 @@ BLOCK = re.compile(r"^```(\w+)(?: title=(\S+))?\n(.*?)^```", re.MULTILINE | re.D
 # A search's last digits, and its number of updates, vary with the machine's linear algebra.
 ROUNDING = re.compile(r"\d+ updates|\d(\.\d+)?e-[3-9]\d")
 
-OPTIONAL = re.compile(r"\b(?:import|from) (torch|diffusers|jax|flow_matching)\b")
+OPTIONAL = re.compile(r"\b(?:import (?:\w+, )*|from )(torch|diffusers|jax|flow_matching)\b")
 
 
 def is_runnable(example):

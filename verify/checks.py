@@ -11,7 +11,7 @@ from condot.errors import InputError, excerpt
 from condot.numeric.arithmetic import ArithmeticName, as_arithmetic
 from condot.numeric.error import tolerance
 from condot.numeric.grid import GridLike, as_grid
-from condot.numeric.mixture.forms import refuse_mixture
+from condot.numeric.mixture.recognition import refuse_mixture
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import NodalSchedule, Schedule
 from condot.numeric.schedule.typed.expressions import as_schedule

@@ -7,7 +7,7 @@ from condot.calibration import Calibration
 from condot.errors import InputError
 from condot.numeric import certificate
 from condot.numeric.arithmetic import to_fraction
-from condot.numeric.mixture.forms import refuse_mixture
+from condot.numeric.mixture.recognition import refuse_mixture
 from condot.schedule_file import load_calibration
 
 

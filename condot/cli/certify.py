@@ -25,7 +25,7 @@ def certify(
     It fails too if the file's own error breaks the status that the file claims.
     """
     from condot.api import certify as api
-    from condot.numeric.mixture.forms import refuse_mixture
+    from condot.numeric.mixture.recognition import refuse_mixture
     from condot.schedule_file import load_calibration
 
     refuse_mixture(file)

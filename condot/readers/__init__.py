@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from condot.errors import InputError, excerpt
-from condot.numeric.mixture.forms import refuse_mixture
+from condot.numeric.mixture.recognition import refuse_mixture
 from condot.numeric.target import Numbers, Target
 from condot.readers.request import IN_MEMORY, KINDS, Request, column_names, refuse_flags
 

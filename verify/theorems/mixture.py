@@ -43,8 +43,8 @@ def cumulant_defect(subject: Subject) -> Iterator[Finding]:
         algebra, term = _first_term(CATALOGUE[name], *GENERIC.expressions())
         holds = reduces_to_local_defect(algebra, term * algebra.h**algebra.power, CATALOGUE[name])
         quantity = f"{name}'s first term without the higher cumulants"
-        status = "passed" if holds else "failed"
-        yield Finding(SYMBOLIC, quantity, status, "the local defect's", "another" * (not holds))  # type: ignore[arg-type]
+        status, found = ("passed", "the local defect's") if holds else ("failed", "another")
+        yield Finding(SYMBOLIC, quantity, status, "the local defect's", found)  # type: ignore[arg-type]
     schedule = subject.schedule if subject.schedule.is_smooth else GENERIC
     pairs = [
         step_pair(TWO_MODES, CATALOGUE[name], schedule, Fraction(3, 7), Fraction(2, 9))
