@@ -375,6 +375,8 @@ def test_a_16_bit_pipeline_is_never_asked_at_the_end_of_the_path(tiny):
 def test_tune_keeps_the_network_to_the_batch_size(tiny, name):
     pipe, options = tiny(name)
     network, sizes = pipe.components.get("transformer") or pipe.unet, []
+    if name == "sd3":  # rough in time, it would magnify the rounding of another batch size
+        network.time_text_embed.time_proj.scale = 0.003
     velocity = condot.diffusers_velocity(
         pipe, **options | ({"guidance_scale": 1} if options else {})
     )
