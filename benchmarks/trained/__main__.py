@@ -1,20 +1,19 @@
 """Print the tables of docs/tuning.md, in Markdown. Needs torch, diffusers and scikit-learn.
 
-Trained weights and finished runs are kept in the user's cache folder, so a second call resumes.
+Trained weights and scores are kept in the user's cache folder, so a second call resumes.
 """
 
 import argparse
 import logging
-import sys
 from itertools import product
 from pathlib import Path
 
 import torch
 
 from benchmarks.trained import tables
-from benchmarks.trained.models import MODELS
+from benchmarks.trained.models import MODELS, U_NETS
 from benchmarks.trained.picture import draw_samples
-from benchmarks.trained.runs import EVALUATIONS, SEEDS, Case, path_of
+from benchmarks.trained.runs import BUDGETS, COLUMNS, EVALUATIONS, SEEDS, Case, path_of
 from condot import progress
 
 
@@ -23,6 +22,8 @@ def main() -> None:
     parser.add_argument("models", nargs="*", help=f"any of {', '.join(MODELS)}; by default, all")
     parser.add_argument("--evaluations", type=int, nargs="+", default=EVALUATIONS, help="even ones")
     parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS, help="of the noise")
+    parser.add_argument("--columns", nargs="+", choices=COLUMNS, default=COLUMNS[:-2])
+    parser.add_argument("--against", type=Path, help="a checkout whose tune to compare with")
     parser.add_argument("--again", action="store_true", help="repeat the runs that are saved")
     parser.add_argument("--picture", type=Path, help="draw the U-Nets' samples to this file")
     options = parser.parse_args()
@@ -31,14 +32,22 @@ def main() -> None:
         parser.error(f"no model is called {unknown.pop()!r}")
     torch.set_num_threads(1)  # the order of sums, and so the last digits, depend on it
     logging.getLogger("condot").setLevel(logging.ERROR)  # the tables count tune's warnings
-    for name, seed in product(names, options.seeds):
-        case = Case(name, seed)
-        for evaluations in options.evaluations:
-            if options.again or not path_of(name, evaluations, seed).exists():
-                print(f"{name}, seed {seed}, N = {evaluations}", file=sys.stderr, flush=True)
-                with progress.listening(lambda *_: None):
-                    case.run(evaluations)
-    tables.print_all(names, options.evaluations, options.seeds)
+    runs = []
+    for name in names:
+        case = Case(name)
+        # So few rows are meant for images, and not for points in a few dimensions.
+        columns = ["stock", *(c for c in options.columns if c not in BUDGETS or name in U_NETS)]
+        own = list(product(columns, options.evaluations, options.seeds))
+        for run in own if options.again else ():
+            path_of(name, *run).unlink(missing_ok=True)
+        with progress.listening(lambda *_: None):
+            for run in own:
+                case.run(*run)
+        if options.against:
+            case.run_in(options.against, options.evaluations, options.seeds)
+            own += product(["other"], options.evaluations, options.seeds)
+        runs += [tables.Run(name, *run) for run in own if run[0] != "stock"]
+    tables.print_all(runs)
     if options.picture:
         draw_samples(options.picture)
 

@@ -79,4 +79,4 @@ MODELS: dict[str, Callable[[], Model]] = {
     ),
     "ring": lambda: _mixture(mixtures.ring(8, 2, 0.2), rows=(1024, 10_000)),
 }
-IMAGE_MODELS = ("unet", "guided-unet", "digits")
+U_NETS = ("unet", "guided-unet")

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import condot
 from benchmarks.trained.distance import converged
-from benchmarks.trained.runs import Case, saved
+from benchmarks.trained.runs import SEEDS, Case, saved
 from benchmarks.trained.unet import CLASSES
 from condot.models.sampler_file import sampler_from_json
 
@@ -18,14 +18,14 @@ _LARGEST_DIFFERENCE = 0.5
 
 
 def draw_samples(path: Path) -> None:
-    """The first ten fresh noises of seed 0, one for each class, and beside them their errors."""
+    """The first ten fresh noises, one for each class, and beside them their errors."""
     figure = Figure(figsize=(11, 5.6), layout="constrained")
     for panel, (name, title) in zip(figure.subfigures(2), _MODELS.items(), strict=True):
-        case, scores = Case(name, seed=0), saved(name, _EVALUATIONS, 0)["scores"]
+        case = Case(name)
         velocity, noise = case.model.velocity, case.fresh[:CLASSES]
         samples = {"converged": converged(velocity, noise)}
         for column, label in _SAMPLERS.items():
-            sampler = sampler_from_json(scores[column]["sampler"], name)
+            sampler = sampler_from_json(saved(name, column, _EVALUATIONS, SEEDS[0])["sampler"], name)
             samples[label] = condot.sample(velocity, noise, sampler)
         images = torch.stack(list(samples.values()))
         left, right = panel.subplots(1, 2, sharey=True)

@@ -1,9 +1,13 @@
-"""One run: every sampler at one number of evaluations, on one model and one seed."""
+"""One model's samplers, each scored on the same fresh noise and saved as soon as it is."""
 
-import hashlib
 import json
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import TypedDict
 
@@ -18,139 +22,119 @@ from benchmarks.trained.models import MODELS, Model
 from condot.atomic import write_atomically
 from condot.models.rivals import has_diffusers, stock_samplers
 
-EVALUATIONS = (4, 6, 8, 12, 16)
-SEEDS = (0, 1, 2)
-COLUMNS = ("stock", "gentle", "tune", "gradients", "adam")
-_FINALISTS = 8
-_ADAM_REFERENCE_STEPS = 16
+EVALUATIONS = (4, 8)
+SEEDS = (3, 4, 5)  # of the noise to tune on; tune's constants were chosen with 0, 1 and 2
+# The rows, and the calls as a + b·N.
+BUDGETS = {"half": (16, 100, 25), "quarter": (16, 50, 12), "few-rows": (8, 100, 25)}
+COLUMNS = ("gentle", "tune", *BUDGETS, "gradients", "adam")
+_FRESH_SEED, _FINALISTS, _ADAM_REFERENCE_STEPS = 1000, 5, 16
+_TUNE_IN_A_CHECKOUT = """
+import sys, torch, condot
+from benchmarks.trained.models import MODELS
+torch.set_num_threads(1)
+model = MODELS[sys.argv[1]]()
+for evaluations, seed, path in zip(*[iter(sys.argv[2:])] * 3):
+    noise = model.noise(model.tuning_rows, int(seed))
+    condot.tune(model.velocity, noise, int(evaluations)).save(path)
+"""
 
 
 class Score(TypedDict):
-    """A sampler, its distances on the fresh noise, and its cost in calls on the tuning batch."""
+    """A sampler, and its distances from the converged flow of the fresh noise."""
 
     sampler: dict[str, object]
     squared: float
     frechet: float
-    forward: float
-    backward: float
 
 
-class Run(TypedDict):
-    scores: dict[str, Score]
-    least_stock_frechet: float
-    reference_error: float
+def path_of(name: str, column: str, evaluations: int, seed: int) -> Path:
+    own = "" if column in ("stock", "gentle") else f"-{seed}"
+    return FOLDER / "scores" / f"{name}-{column}-{evaluations}{own}.json"
 
 
-def path_of(name: str, evaluations: int, seed: int) -> Path:
-    return FOLDER / "runs" / f"{name}-{evaluations}-{seed}.json"
-
-
-def saved(name: str, evaluations: int, seed: int) -> Run:
-    return json.loads(path_of(name, evaluations, seed).read_text())
-
-
-@cache
-def model_named(name: str) -> Model:
-    return MODELS[name]()
-
-
-@cache
-def _gentle(name: str, evaluations: int) -> condot.Sampler:
-    return condot.calibrate(model_named(name).target(), evaluations // 2, gentle=True).sampler
-
-
-@dataclass
-class _Metered:
-    """Counts a model's calls, in batches of `rows`, and the gradients that pass back through it.
-
-    `tune` with gradients begins by repeating `tune`. Those calls count, but are remembered.
-    """
-
-    model: Model
-    forward: float = 0
-    backward: float = 0
-    answers: dict[tuple[bytes, float], Tensor] = field(default_factory=dict)
-
-    def __call__(self, x: Tensor, t: Tensor) -> Tensor:
-        share = len(x) / self.model.tuning_rows
-        self.forward += share
-        if torch.is_grad_enabled() and (x.requires_grad or t.requires_grad):
-            answer = self.model.velocity(x, t)
-            answer.register_hook(lambda _: setattr(self, "backward", self.backward + share))
-            return answer
-        key = hashlib.sha1(x.numpy().tobytes()).digest(), t.item()
-        if key not in self.answers:
-            self.answers[key] = self.model.velocity(x, t)
-        return self.answers[key]
-
-    def take_cost(self) -> tuple[float, float]:
-        cost, self.forward, self.backward = (self.forward, self.backward), 0, 0
-        return cost
+def saved(name: str, column: str, evaluations: int, seed: int) -> Score:
+    return json.loads(path_of(name, column, evaluations, seed).read_text())
 
 
 @dataclass(frozen=True)
 class Case:
-    """A model with a seed's two noises: one to tune on, and a fresh one to score on."""
+    """A model, with fresh noise that no fit sees."""
 
     name: str
-    seed: int
 
-    @property
+    @cached_property
     def model(self) -> Model:
-        return model_named(self.name)
+        return MODELS[self.name]()
 
     @cached_property
     def fresh(self) -> Tensor:
-        return self.model.noise(self.model.test_rows, seed=1000 + self.seed)
+        return self.model.noise(self.model.test_rows, _FRESH_SEED)
 
     @cached_property
     def reference(self) -> Tensor:
-        return converged(self.model.velocity, self.fresh)
+        path = FOLDER / f"{self.name}-converged.pt"
+        if not path.exists():
+            FOLDER.mkdir(parents=True, exist_ok=True)
+            torch.save(converged(self.model.velocity, self.fresh), path.with_suffix(".part"))
+            path.with_suffix(".part").replace(path)
+        return torch.load(path)
 
-    @cached_property
-    def reference_error(self) -> float:
-        return squared(converged(self.model.velocity, self.fresh, steps=32), self.reference)
+    def run(self, column: str, evaluations: int, seed: int) -> None:
+        """Make, score and save one sampler, unless that is done."""
+        self._keep(column, evaluations, seed, lambda: self._sampler(column, evaluations, seed))
 
-    def run(self, evaluations: int) -> None:
-        """Fit and score each sampler, and save the result."""
-        finalists = self._stock_finalists(evaluations)
-        stock, score = min(finalists, key=lambda pair: pair[1]["squared"])
-        scores = {"stock": score, "gentle": self._score(_gentle(self.name, evaluations))}
-        noise, metered = self.model.noise(self.model.tuning_rows, self.seed), _Metered(self.model)
-        for column, gradients in (("tune", False), ("gradients", True)):
-            sampler = condot.tune(metered, noise, evaluations, gradients=gradients)
-            scores[column] = self._score(sampler, *metered.take_cost())
-        reference = converged(metered, noise, _ADAM_REFERENCE_STEPS)
-        sampler = trained_by_adam(metered, noise, reference, stock)
-        scores["adam"] = self._score(sampler, *metered.take_cost())
-        run = Run(
-            scores=scores,
-            least_stock_frechet=min(score["frechet"] for _, score in finalists),
-            reference_error=self.reference_error,
-        )
-        path = path_of(self.name, evaluations, self.seed)
+    def run_in(self, checkout: Path, counts: Sequence[int], seeds: Sequence[int]) -> None:
+        """The column "other": `tune` with its default budget, as another checkout has it."""
+        paths = {
+            run: FOLDER / "{}-other-{}-{}.json".format(self.name, *run)
+            for run in product(counts, seeds)
+        }
+        jobs = [str(x) for run, path in paths.items() if not path.exists() for x in (*run, path)]
+        if jobs:
+            command = [sys.executable, "-c", _TUNE_IN_A_CHECKOUT, self.name, *jobs]
+            environment = os.environ | {"PYTHONPATH": str(checkout.resolve())}
+            subprocess.run(command, cwd=checkout, env=environment, check=True)
+        for run, path in paths.items():
+            self._keep("other", *run, lambda path=path: condot.load_sampler(path))
+
+    def _keep(
+        self, column: str, evaluations: int, seed: int, make: Callable[[], condot.Sampler]
+    ) -> None:
+        path = path_of(self.name, column, evaluations, seed)
+        if path.exists():
+            return
+        print(path.stem, file=sys.stderr, flush=True)
+        sampler = make()
+        output = condot.sample(self.model.velocity, self.fresh, sampler)
+        distances = squared(output, self.reference), frechet(output, self.reference)
+        score = Score(sampler=sampler.to_json(), squared=distances[0], frechet=distances[1])
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, json.dumps(run))
+        write_atomically(path, json.dumps(score))
 
-    def _stock_finalists(self, evaluations: int) -> list[tuple[condot.Sampler, Score]]:
+    def _sampler(self, column: str, evaluations: int, seed: int) -> condot.Sampler:
+        model = self.model
+        if column == "stock":
+            return self._best_stock(evaluations)
+        if column == "gentle":
+            return condot.calibrate(model.target(), evaluations // 2, gentle=True).sampler
+        if column in BUDGETS:
+            rows, fixed, each = BUDGETS[column]
+            calls = fixed + each * evaluations
+            return condot.tune(model.velocity, model.noise(rows, seed), evaluations, calls=calls)
+        noise = model.noise(model.tuning_rows, seed)
+        if column == "adam":
+            ends = converged(model.velocity, noise, _ADAM_REFERENCE_STEPS)
+            return trained_by_adam(model.velocity, noise, ends, self._best_stock(evaluations))
+        return condot.tune(model.velocity, noise, evaluations, gradients=column == "gradients")
+
+    def _best_stock(self, evaluations: int) -> condot.Sampler:
         """All stock samplers run on a tenth of the fresh noise, and the best few on all of it."""
         if not has_diffusers():
             raise SystemExit("The rivals include diffusers' schedulers: pip install diffusers")
-        rows = len(self.fresh) // 10
 
-        def heat(sampler: condot.Sampler) -> float:
+        def distance(sampler: condot.Sampler, rows: int | None = None) -> float:
             output = condot.sample(self.model.velocity, self.fresh[:rows], sampler)
             return squared(output, self.reference[:rows])
 
-        finalists = sorted(stock_samplers(evaluations), key=heat)[:_FINALISTS]
-        return [(sampler, self._score(sampler)) for sampler in finalists]
-
-    def _score(self, sampler: condot.Sampler, forward: float = 0, backward: float = 0) -> Score:
-        output = condot.sample(self.model.velocity, self.fresh, sampler)
-        return Score(
-            sampler=sampler.to_json(),
-            squared=squared(output, self.reference),
-            frechet=frechet(output, self.reference),
-            forward=forward,
-            backward=backward,
-        )
+        heat = sorted(stock_samplers(evaluations), key=lambda s: distance(s, len(self.fresh) // 10))
+        return min(heat[:_FINALISTS], key=distance)

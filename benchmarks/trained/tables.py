@@ -1,17 +1,33 @@
-"""The saved runs as Markdown tables. A gain is the best stock sampler's distance over another's."""
+"""The saved scores as Markdown tables. A gain is the best stock sampler's distance over another's."""
 
 from collections.abc import Iterable, Sequence
-from itertools import product
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.stats import gmean
 
-from benchmarks.trained.models import IMAGE_MODELS
-from benchmarks.trained.runs import COLUMNS, Run, saved
+from benchmarks.trained.models import U_NETS
+from benchmarks.trained.runs import BUDGETS, saved
+from condot import TuningReport
 
-_TITLES = ["`--gentle`", "`tune`", "With gradients", "Adam"]
-_RIVALS = COLUMNS[1:]
-Runs = dict[tuple[str, int], list[Run]]  # for each model and N, one a seed
+_TITLES = {
+    "gentle": "`--gentle`",
+    "tune": "`tune`",
+    **{name: "{} rows, {} + {}·N".format(*budget) for name, budget in BUDGETS.items()},
+    "gradients": "With gradients",
+    "adam": "Adam",
+    "other": "The other checkout",
+}
+
+
+class Run(NamedTuple):
+    model: str
+    column: str
+    evaluations: int
+    seed: int
+
+    def gain(self, distance: Literal["squared", "frechet"] = "squared") -> float:
+        return saved(*self._replace(column="stock"))[distance] / saved(*self)[distance]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -20,19 +36,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     print()
 
 
-def print_all(names: Sequence[str], counts: Sequence[int], seeds: Sequence[int]) -> None:
-    runs = {case: [saved(*case, seed) for seed in seeds] for case in product(names, counts)}
-    for section in (_summary, _squared, _frechet, _costs, _checks):
+def print_all(runs: Sequence[Run]) -> None:
+    columns = {column: [run for run in runs if run.column == column] for column in _TITLES}
+    for section in (_summary, _squared, _frechet, _reports):
         print(f"{section.__doc__}\n")
-        section(runs)
-
-
-def _gains(runs: Iterable[Run], column: str, distance: str = "squared") -> list[float]:
-    def stock(run: Run) -> float:
-        is_squared = distance == "squared"
-        return run["scores"]["stock"]["squared"] if is_squared else run["least_stock_frechet"]
-
-    return [stock(run) / run["scores"][column][distance] for run in runs]
+        section({column: some for column, some in columns.items() if some})
 
 
 def _figure(gain: float) -> str:
@@ -41,82 +49,63 @@ def _figure(gain: float) -> str:
     return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:#.2g}"
 
 
-def _of(runs: Runs, names: Sequence[str] | None = None) -> list[Run]:
-    return [r for (name, _), seeds in runs.items() if names is None or name in names for r in seeds]
+def _cell(gains: list[float]) -> str:
+    return f"{_figure(gmean(gains))} ({_figure(min(gains))})" if gains else ""
 
 
-def _summary(runs: Runs) -> None:
-    """Gains in squared distance, over every N and seed:"""
-    every = _of(runs)
-    groups = {"the U-Nets": IMAGE_MODELS[:2], "image models": IMAGE_MODELS, "all models": None}
-    rows = [
-        [f"Geometric mean, {title}", *(_figure(gmean(_gains(some, c))) for c in _RIVALS)]
-        for title, names in groups.items()
-        if (some := _of(runs, names))
-    ]
-    rows.append(["Least in any run", *(_figure(min(_gains(every, c))) for c in _RIVALS)])
-    for bar in (1.1, 1.5):
-        counts = (sum(gain > bar for gain in _gains(every, c)) for c in _RIVALS)
-        rows.append([f"Runs above {bar}, of {len(every)}", *counts])
-    print_table(["", *_TITLES], rows)
+def _summary(columns: dict[str, list[Run]]) -> None:
+    """Gains in squared distance: geometric means, with the least in any run in brackets:"""
+    base = "other" if "other" in columns else "tune"
+
+    def cells(runs: list[Run]) -> Iterable[str]:
+        for is_unet in (True, False):
+            some = [run for run in runs if (run.model in U_NETS) == is_unet]
+            yield _cell([run.gain() for run in some])
+            shares = [r.gain() / r._replace(column=base).gain() for r in some if base in columns]
+            yield f"{gmean(shares):.0%}" if shares else ""
+
+    share = f"Share of: {_TITLES[base]}"
+    rows = ([_TITLES[column], *cells(runs)] for column, runs in columns.items())
+    print_table(["", "The U-Nets", share, "The other models", share], rows)
 
 
-def _squared(runs: Runs) -> None:
-    """Squared distance: geometric means over the seeds, with the worst seed's gain in brackets:"""
-
-    def cell(seeds: list[Run], column: str) -> str:
-        gains = _gains(seeds, column)
-        return f"{_figure(gmean(gains))} ({_figure(min(gains))})"
-
+def _details(columns: dict[str, list[Run]], distance: Literal["squared", "frechet"]) -> None:
+    cases = dict.fromkeys((r.model, r.evaluations) for runs in columns.values() for r in runs)
     rows = (
-        [*case, f"{gmean([run['scores']['stock']['squared'] for run in seeds]):.1e}"]
-        + [cell(seeds, column) for column in _RIVALS]
-        for case, seeds in runs.items()
-    )
-    print_table(["Model", "N", "Best stock's distance", *_TITLES], rows)
-
-
-def _frechet(runs: Runs) -> None:
-    """Fréchet distance: geometric means over the seeds:"""
-    rows = (
-        [*case, f"{gmean([run['least_stock_frechet'] for run in seeds]):.1e}"]
-        + [_figure(gmean(_gains(seeds, column, "frechet"))) for column in _RIVALS]
-        for case, seeds in runs.items()
-    )
-    print_table(["Model", "N", "Best stock's distance", *_TITLES], rows)
-
-
-def _costs(runs: Runs) -> None:
-    """The most calls on the tuning batch, forward + backward:"""
-
-    def cell(count: int, column: str) -> str:
-        scores = [
-            r["scores"][column] for (_, n), seeds in runs.items() if n == count for r in seeds
+        [model, count, f"{saved(model, 'stock', count, 0)[distance]:.1e}"]
+        + [
+            _cell([r.gain(distance) for r in runs if (r.model, r.evaluations) == (model, count)])
+            for runs in columns.values()
         ]
-        forward, backward = (max(score[way] for score in scores) for way in ("forward", "backward"))
-        return f"{forward:,.0f}" + (f" + {backward:,.0f}" if backward else "")
-
-    counts = sorted({count for _, count in runs})
-    print_table(["N", *_TITLES], ([n, *(cell(n, column) for column in _RIVALS)] for n in counts))
-
-
-def _checks(runs: Runs) -> None:
-    """Checks:"""
-    every = _of(runs)
-    plain, polished = (
-        [run["scores"][column]["sampler"]["report"] for run in every]
-        for column in ("tune", "gradients")
+        for model, count in cases
     )
-    shares = [r["reference_error"] / min(s["squared"] for s in r["scores"].values()) for r in every]
-    claimed = np.array([report["stock_error"] / report["error"] for report in plain])
-    optimism = np.quantile(claimed / _gains(every, "tune"), [0.1, 0.5, 0.9])
-    kept = sum(report["polished_error"] < report["unpolished_error"] for report in polished)
-    rows = [
-        ["Runs", len(every)],
-        ["Runs in which `tune` returned a stock sampler", sum(r["is_stock"] for r in plain)],
-        ["Runs in which `tune` warned", sum(bool(report["warnings"]) for report in plain)],
-        ["Runs in which the polish was kept", kept],
-        ["Reported gain over fresh gain: 10%, 50%, 90%", ", ".join(map(_figure, optimism))],
-        ["Converged flow, 32 against 48 steps, over a run's least distance", f"{max(shares):.2g}"],
-    ]
-    print_table(["", ""], rows)
+    print_table(["Model", "N", "Best stock's distance", *map(_TITLES.get, columns)], rows)
+
+
+def _squared(columns: dict[str, list[Run]]) -> None:
+    """The same for each model:"""
+    _details(columns, "squared")
+
+
+def _frechet(columns: dict[str, list[Run]]) -> None:
+    """Gains of the same samplers in Fréchet distance, as in FID but on the raw entries:"""
+    _details(columns, "frechet")
+
+
+def _reports(columns: dict[str, list[Run]]) -> None:
+    """What the reports said:"""
+    rows = []
+    for column, runs in columns.items():
+        if column in ("gentle", "adam", "other"):
+            continue
+        reports = [TuningReport.from_json(saved(*run)["sampler"]["report"]) for run in runs]
+        optimism = [report.gain / run.gain() for report, run in zip(reports, runs, strict=True)]
+        found = sum(
+            saved(*run._replace(column="stock"))["sampler"]["name"] in report.stock_errors
+            for report, run in zip(reports, runs, strict=True)
+        )
+        stock, warned = sum(r.is_stock for r in reports), sum(bool(r.warnings) for r in reports)
+        quantiles = ", ".join(map(_figure, np.quantile(optimism, [0.1, 0.5, 0.9])))
+        rows.append([_TITLES[column], len(runs), stock, warned, found, quantiles])
+    header = ["Runs", "Returned stock", "Warned", "Ran the best stock sampler"]
+    print_table(["", *header, "Reported gain over fresh gain: 10%, 50%, 90%"], rows)
