@@ -1,5 +1,6 @@
 """`tune` on torch models, with and without gradients."""
 
+import diffusers
 import pytest
 import torch
 
@@ -67,9 +68,7 @@ def test_one_evaluation_can_be_polished(reads_time):
 
 
 def test_a_polish_that_the_held_out_rows_reject_is_dropped(monkeypatch):
-    monkeypatch.setattr(
-        polish, "polish", lambda fitter, found, *_: fitter.run(found.trial.plan + 1)
-    )
+    monkeypatch.setattr(polish, "polish", lambda *arguments: arguments[3].trial.plan + 1)
     sampler = tune(Network(), draw(), 3, gradients=True)
     assert sampler == tune(Network(), draw(), 3)
     assert sampler.report.polished_error > sampler.report.error
@@ -87,3 +86,73 @@ def test_a_polish_that_the_held_out_rows_reject_is_dropped(monkeypatch):
 def test_a_model_without_gradients_is_refused_at_once(cut):
     with pytest.raises(condot.InputError, match="no gradient passes"):
         tune(cut(Network().forward), draw(), 3, gradients=True)
+
+
+def test_the_polish_keeps_to_the_batch_size_the_dtype_and_the_noises_device():
+    network, noise, seen = Network(), draw(), set()
+
+    def velocity(x, t):
+        seen.add((len(x), x.dtype, t.dtype, x.device.type, torch.get_default_device().type))
+        return network(x, t)
+
+    with torch.device("meta"):
+        split = tune(velocity, noise, 3, gradients=True, batch_size=32, calls=200)
+    assert seen == {(32, torch.float32, torch.float32, "cpu", "meta")}
+    assert split.report.calls <= 200
+    whole = tune(network, noise, 3, gradients=True, calls=200).report
+    assert split.report.polished_error == pytest.approx(whole.polished_error, rel=0.05)
+
+
+@pytest.mark.parametrize("failing_graph", [1, 9])
+def test_a_polish_that_runs_out_of_memory_says_so_and_resumes(failing_graph, tmp_path):
+    network = Network()
+
+    def velocity(x, t):
+        answer = network(x, t)
+        if network.graphs == failing_graph and answer.requires_grad:
+            raise torch.OutOfMemoryError("CUDA out of memory. Tried to allocate 2 GiB")
+        return answer
+
+    options = {"gradients": True, "calls": 150}
+    with pytest.raises(condot.InputError, match=r"out of memory.*batch_size=32") as caught:
+        tune(velocity, draw(), 2, **options, checkpoint=tmp_path)
+    assert isinstance(caught.value, torch.OutOfMemoryError)
+    resumed = tune(velocity, draw(), 2, **options, checkpoint=tmp_path)
+    whole = tune(network, draw(), 2, **options)
+    assert (resumed, resumed.report) == (whole, whole.report)
+
+
+def test_a_model_that_rounds_its_time_never_sees_1():
+    def predicts_data(x, t):
+        return (x.tanh() - x) / (1 - t.bfloat16())
+
+    assert tune(predicts_data, draw(), 4).report.gain > 1
+
+
+def test_bfloat16_answers_to_float32_noise_are_warned_of():
+    network = Network()
+    with torch.autocast("cpu", torch.bfloat16):
+        report = tune(lambda x, t: network(x, t).bfloat16(), draw(), 8, calls=200).report
+    assert "rounding to bfloat16" in str(report)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_a_diffusions_table_and_report_keep_to_whole_timesteps():
+    stock = diffusers.DDIMScheduler(clip_sample=False)
+
+    def network(x, timestep):
+        signal = stock.alphas_cumprod[timestep]
+        spread = signal * torch.logspace(-2, 0, 8) + 1 - signal
+        return (1 - signal).sqrt() * (x - signal.sqrt() * (x / spread).tanh() / 4) / spread
+
+    velocity, noise = condot.as_velocity(network, scheduler=stock), draw(32)
+    sampler = tune(velocity, noise, 3, calls=175)
+    assert set(sampler.times) <= set(velocity.path.times)
+    assert any(name.endswith("as given") for name in sampler.report.stock_errors)
+    held_out = noise[list(sampler.report.held_out)]
+    every_timestep = condot.Sampler.stock("ab2", grid=[*velocity.path.times, 1])
+    miss = condot.sample(velocity, held_out, sampler) - condot.sample(
+        velocity, held_out, every_timestep
+    )
+    assert sampler.report.error == pytest.approx(miss.square().mean().item(), rel=0.1)
+    assert sampler.report.gain > 2

@@ -31,17 +31,17 @@ class _Call(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
     def forward(context: Batch, state: Batch, time: Batch, model: HostModel) -> Batch:
         context.save_for_backward(state, time)
-        context.model = model
+        context.model, context.default_device = model, torch.get_default_device()
         return torch.from_numpy(model(on_host(state), time.item()))
 
     @staticmethod
     def backward(context: Batch, slope: Batch) -> tuple[Batch, Batch, None]:
         (state, time), model = context.saved_tensors, context.model
         to_state, to_time = np.empty_like(on_host(state)), 0.0
+        states, slopes = on_host(state), on_host(slope)
         for part, rows in model.parts(len(state)):
-            to_state[part], share = _pull_back(
-                model, on_host(state)[part], time.item(), rows, on_host(slope)[part]
-            )
+            with torch.device(context.default_device):  # autograd has set it aside
+                to_state[part], share = _pull_back(model, states[part], time.item(), rows, slopes[part])
             to_time += share or 0
         return torch.from_numpy(to_state), time.new_tensor(to_time), None
 

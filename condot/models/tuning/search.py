@@ -11,6 +11,7 @@ Both stages are Levenberg–Marquardt on the output's residual, with a Jacobian 
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, repeat
 from typing import NamedTuple
 
@@ -28,9 +29,10 @@ _PROBE, _LEAST_PROBE = 0.15, 0.02  # wide, or a 16-bit model's round-off would d
 _POOR_ROUND = 0.2  # a smaller fall in the loss narrows the probe
 _OFFSET_UNIT = 2.0  # an offset may move this much further than a stride
 _STALL = 0.03  # a smaller fall in the loss ends a round
-_SHIFT_RATIO = 1.7
+_SHIFT_RATIO, _SHIFT_TRIALS = 1.7, 7
 _EXPLORED_CALLS = 96  # a long table is dear to explore, and gains more from the model's own slopes
-_EXPLORATIONS, _INNER_STEPS, _SURROGATE_PROBE = 12, 2, 0.03
+_EXPLORATIONS, _EXPLORATIONS_IF_AMPLE = 12, 2
+_INNER_STEPS, _SURROGATE_PROBE = 2, 0.03
 
 
 class Found(NamedTuple):
@@ -40,32 +42,44 @@ class Found(NamedTuple):
     axes: Array
 
 
-def first_plan(evaluations: int, scale: float, further: int = 0) -> Array:
-    """Even times, shifted toward the noise for data of a wide `scale`, and so many steps further."""
+def _shifted(evaluations: int, scale: float, further: int = 0) -> Array:
+    """Even times, shifted toward the noise for data of a wide `scale`, and `further` notches."""
     power = round(np.log(scale) / np.log(_SHIFT_RATIO) / 2) + further
     even = (np.arange(evaluations) + 0.3) / evaluations  # the best first time is seldom 0
     return plan_at(even / (even + _SHIFT_RATIO**power * (1 - even)))
 
 
 def explore(
-    trials: Trials, surrogate: Surrogate, best: Trial, calls_left: Callable[[], int]
+    trials: Trials, scale: float, evaluations: int, calls_left: Callable[[], int], is_ample: bool
 ) -> Found:
-    """The best of a few plans. Each is the surrogate's best near the best so far."""
-    evaluations = len(best.steps)
+    """The best of a few plans. Each is the surrogate's best near the best so far.
+
+    If the calls are ample, the model itself chooses the first shift, and `refine` takes over early.
+    """
+    surrogate = Surrogate(trials.fitter.reference, scale, evaluations)
     fitter = replace(trials.fitter.on_sketches(surrogate.doubting), snaps=False)
     directions, damping = _directions(evaluations, *_LATER_ROUNDS), 0.1
 
-    shifts = (first_plan(evaluations, surrogate.scale, further) for further in range(-4, 5))
-    start, axes = min(map(fitter.run, shifts), key=fitter.loss).plan, directions * _PROBE
-    for _ in range(min(_EXPLORATIONS, 1 + _EXPLORED_CALLS // evaluations)):
+    def learn(plan: Array) -> Trial:
+        trial = trials.run(plan)
+        surrogate.learn(trial.table, trial.sketches)
+        return trial
+
+    shifted, axes = partial(_shifted, evaluations, scale), directions * _PROBE
+    if is_ample and calls_left() >= _SHIFT_TRIALS * evaluations:
+        best = _best_shift(lambda further: learn(shifted(further)), fitter.loss)
+        start, count = best.plan, _EXPLORATIONS_IF_AMPLE
+    else:
+        best, count = learn(shifted()), _EXPLORATIONS
+        start = min((fitter.run(shifted(k)) for k in range(-4, 5)), key=fitter.loss).plan
+    for _ in range(min(count, 1 + _EXPLORED_CALLS // evaluations)):
         if calls_left() < evaluations:
             break
         guess, curvature = _near(fitter, start, directions, damping)
         axes = _axes(curvature, directions)
         if np.array_equal(guess.plan, best.plan):
             break
-        trial = trials.run(guess.plan)
-        surrogate.learn(trial.table, trial.sketches)
+        trial = learn(guess.plan)
         if fitter.loss(trial) < fitter.loss(best):
             best, damping = trial, damping / 2
         else:
@@ -90,6 +104,20 @@ def refine(trials: Trials, found: Found, calls_left: Callable[[], int]) -> Found
             probe = max(probe / 3, _LEAST_PROBE)
         axes = _axes(curvature, directions)
     return Found(best, axes)
+
+
+def _best_shift(run: Callable[[int], Trial], loss: Callable[[Trial], float]) -> Trial:
+    """Shift the times a notch further, one way or else the other, while that helps."""
+    best, further = run(0), 0
+    for sign in (1, -1):
+        for _ in range(_SHIFT_TRIALS - 2):
+            trial = run(further + sign)
+            if loss(trial) >= loss(best):
+                break
+            best, further = trial, further + sign
+        if further:
+            break
+    return best
 
 
 def _near(fitter: Fitter, plan: Array, directions: Array, damping: float) -> tuple[Trial, Array]:

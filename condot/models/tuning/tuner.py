@@ -24,9 +24,8 @@ from condot.models.tuning.host import HostModel
 from condot.models.tuning.more_noise import is_standard, with_more_noise
 from condot.models.tuning.report import TuningReport
 from condot.models.tuning.rows import Rows, is_tensor, library_of
-from condot.models.tuning.search import explore, first_plan, refine
+from condot.models.tuning.search import explore, refine
 from condot.models.tuning.stock import best_rivals
-from condot.models.tuning.surrogate import Surrogate
 from condot.models.tuning.timeline import Timeline
 from condot.models.tuning.trials import Trials
 from condot.numeric.sampler import Sampler
@@ -191,11 +190,8 @@ def _tune(
         """For each batch of the search. The score of its result is set aside."""
         return (start + budget.unpolished - evaluations - host.calls) // batches
 
-    first = trials.run(first_plan(evaluations, rough.scale))
-    surrogate = Surrogate(flow, rough.scale, evaluations)
-    surrogate.learn(first.table, first.sketches)
-    found = explore(trials, surrogate, first, calls_left)
-    del surrogate, first
+    is_ample = budget.is_default and batches == 1
+    found = explore(trials, rough.scale, evaluations, calls_left, is_ample)
     found = refine(trials, found, calls_left)
     fits = [scored(fitter.sampler(found.trial))]
     if budget.passes:
