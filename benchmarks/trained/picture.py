@@ -25,7 +25,9 @@ def draw_samples(path: Path) -> None:
         velocity, noise = case.model.velocity, case.fresh[:CLASSES]
         samples = {"converged": converged(velocity, noise)}
         for column, label in _SAMPLERS.items():
-            sampler = sampler_from_json(saved(name, column, _EVALUATIONS, SEEDS[0])["sampler"], name)
+            sampler = sampler_from_json(
+                saved(name, column, _EVALUATIONS, SEEDS[0])["sampler"], name
+            )
             samples[label] = condot.sample(velocity, noise, sampler)
         images = torch.stack(list(samples.values()))
         left, right = panel.subplots(1, 2, sharey=True)

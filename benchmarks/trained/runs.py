@@ -23,7 +23,7 @@ from condot.atomic import write_atomically
 from condot.models.rivals import has_diffusers, stock_samplers
 
 EVALUATIONS = (4, 8)
-SEEDS = (3, 4, 5)  # of the noise to tune on; tune's constants were chosen with 0, 1 and 2
+SEEDS = (3, 4)  # of the noise to tune on; tune's constants were chosen with 0, 1 and 2
 # The rows, and the calls as a + b·N.
 BUDGETS = {"half": (16, 100, 25), "quarter": (16, 50, 12), "few-rows": (8, 100, 25)}
 COLUMNS = ("gentle", "tune", *BUDGETS, "gradients", "adam")

@@ -1,4 +1,4 @@
-"""The saved scores as Markdown tables. A gain is the best stock sampler's distance over another's."""
+"""The saved scores as Markdown tables. A gain is the best stock distance over another."""
 
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple

@@ -41,7 +41,9 @@ class _Call(torch.autograd.Function):  # type: ignore[misc]
         states, slopes = on_host(state), on_host(slope)
         for part, rows in model.parts(len(state)):
             with torch.device(context.default_device):  # autograd has set it aside
-                to_state[part], share = _pull_back(model, states[part], time.item(), rows, slopes[part])
+                to_state[part], share = _pull_back(
+                    model, states[part], time.item(), rows, slopes[part]
+                )
             to_time += share or 0
         return torch.from_numpy(to_state), time.new_tensor(to_time), None
 
