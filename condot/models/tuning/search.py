@@ -75,11 +75,11 @@ def explore(
     for _ in range(min(count, 1 + _EXPLORED_CALLS // evaluations)):
         if calls_left() < evaluations:
             break
-        guess, curvature = _near(fitter, start, directions, damping)
+        plan, curvature = _near(fitter, start, directions, damping)
         axes = _axes(curvature, directions)
-        if np.array_equal(guess.plan, best.plan):
+        if np.array_equal(plan, best.plan):
             break
-        trial = learn(guess.plan)
+        trial = learn(plan)
         if fitter.loss(trial) < fitter.loss(best):
             best, damping = trial, damping / 2
         else:
@@ -120,12 +120,13 @@ def _best_shift(run: Callable[[int], Trial], loss: Callable[[Trial], float]) -> 
     return best
 
 
-def _near(fitter: Fitter, plan: Array, directions: Array, damping: float) -> tuple[Trial, Array]:
-    """Lower the loss plus `damping` times the squared move. Also returns the last curvature."""
+def _near(fitter: Fitter, plan: Array, directions: Array, damping: float) -> tuple[Array, Array]:
+    """The plan that lowers the loss plus `damping` times the squared move, and the curvature."""
     best, moved = fitter.run(plan), np.zeros(len(directions))
     for _ in range(_INNER_STEPS):
         jacobian = _jacobian(fitter.run, best, directions, _SURROGATE_PROBE)
         gradient, curvature = _quadratic(fitter, best, directions, jacobian, damping)
+        del jacobian  # it holds about 3N sketches
         level = fitter.loss(best) + damping * moved @ moved
         for extra in (0, 0.1, 0.4, 1.6, 6.4):
             step = _step(gradient + damping * moved, curvature + extra * np.eye(len(moved)))
@@ -135,7 +136,7 @@ def _near(fitter: Fitter, plan: Array, directions: Array, damping: float) -> tup
                 break
         else:
             break
-    return best, curvature
+    return best.plan, curvature
 
 
 def _quadratic(

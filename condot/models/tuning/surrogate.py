@@ -21,37 +21,32 @@ _TRIALS_KEPT, _CALLS_KEPT = 8, 96
 
 
 class Surrogate:
-    """Predicts the sketch of the velocity. It must `learn` first.
-
-    Attributes:
-        scale: The deviation of the data over that of the noise, roughly.
-    """
+    """Predicts the sketch of the velocity, once it has learned. `scale` is that of the data."""
 
     def __init__(self, reference: Flow, scale: float, evaluations: int) -> None:
-        self._reference, self.scale = reference, scale
-        kept = max(min(_TRIALS_KEPT, _CALLS_KEPT // evaluations), 2) * evaluations
+        self._reference, self._scale = reference, scale
+        self._kept = max(min(_TRIALS_KEPT, _CALLS_KEPT // evaluations), 2) * evaluations
         # For each call, the direction of d, and the change of velocity per unit of d.
-        self._directions, self._responses = np.zeros((2, kept, len(reference.start)), np.float32)
-        self._places, self._count = np.zeros(kept), 0
+        self._directions, self._responses = np.zeros((2, 0, len(reference.start)), np.float32)
+        self._places, self._count = np.zeros(0), 0
         random = np.random.default_rng(0)
         self._signs = random.choice([-1.0, 1.0], len(reference.start) + evaluations)
 
     def learn(self, table: Iterable[tuple[float, Array]], velocities: Sequence[Array]) -> None:
         """From a run: each call's time and the weights of its input, and its answer."""
         terms = [self._reference.start, *velocities]
+        room = (0, min(len(velocities), self._kept - len(self._places)))
+        self._places = np.pad(self._places, room)
+        self._directions = np.pad(self._directions, (room, (0, 0)))
+        self._responses = np.pad(self._responses, (room, (0, 0)))
         for (time, weights), answer in zip(table, velocities, strict=False):
             state, velocity = self._reference.at(time)
             deviation = combination(weights, terms[: len(weights)]) - state
-            size, k = _length(deviation), self._count % len(self._places)
+            size, k = _length(deviation), self._count % self._kept
             self._places[k], self._directions[k] = self._place(time), deviation / size
             self._responses[k] = ((answer - velocity) / size).clip(-1e15, 1e15)
             self._count += 1
-        known = slice(min(self._count, len(self._places)))
-        self._known = places, directions, responses = (
-            self._places[known],
-            self._directions[known],
-            self._responses[known],
-        )
+        places, directions, responses = self._places, self._directions, self._responses
         self._slopes = np.einsum("ij,ij->i", directions, responses, dtype=float)
         self._guesses = np.array([self._average(self._slopes, place) for place in places])
         self._squares = np.einsum("ij,ij->i", responses, responses, dtype=float)
@@ -62,11 +57,11 @@ class Surrogate:
         """The likeliest velocity.
 
         Along the part of d that is new, J is taken to be a number, as it is for Gaussian data of
-        one variance. A stock sampler strays where no trial has been.
+        one variance. A stock sampler strays where no run has been.
         """
         velocity, deviation, weights, _ = self._predict(state, time)
         known = (
-            np.float32(weights * self._guesses) @ self._known[1] * np.float64(_length(deviation))
+            np.float32(weights * self._guesses) @ self._directions * np.float64(_length(deviation))
         )
         return np.asarray(
             velocity - known + self._average(self._slopes, self._place(time)) * deviation
@@ -84,7 +79,7 @@ class Surrogate:
 
     def _predict(self, state: Array, time: float) -> tuple[Array, Array, Array, float]:
         """The velocity, d, each known call's weight, and the share of variance that is left."""
-        places, directions, responses = self._known
+        places, directions, responses = self._places, self._directions, self._responses
         exact, velocity = self._reference.at(time)
         deviation = state - exact
         size = _length(deviation)
@@ -96,10 +91,10 @@ class Surrogate:
 
     def _place(self, time: float) -> float:
         """Times on two sides of a break are far apart."""
-        return float(np.arctan2(time * self.scale, 1 - time) + 3 * self._reference.piece_of(time))
+        return float(np.arctan2(time * self._scale, 1 - time) + 3 * self._reference.piece_of(time))
 
     def _average(self, values: Array, place: float) -> float:
-        weights = np.exp(-(((place - self._known[0]) / _AVERAGED_OVER) ** 2)) + 1e-30
+        weights = np.exp(-(((place - self._places) / _AVERAGED_OVER) ** 2)) + 1e-30
         return float(weights @ values / weights.sum())
 
 

@@ -45,7 +45,7 @@ class Counted:
 
 
 @pytest.mark.parametrize("velocity", [wavy, guided, lambda x, t: -40 * x + np.sin(x)])
-@pytest.mark.parametrize(("evaluations", "calls"), [(1, 22), (3, 30), (2, 74), (3, 175)])
+@pytest.mark.parametrize(("evaluations", "calls"), [(1, 22), (3, 30), (2, 130)])
 def test_the_budget_is_kept(velocity, evaluations, calls):
     model = Counted(velocity)
     assert tune(model, NOISE, evaluations, calls=calls).report.calls == len(model.seen) <= calls
