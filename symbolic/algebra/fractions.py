@@ -20,6 +20,8 @@ from condot.errors import InputError
 MAX_ATOMS = 64
 # Work is counted in products of terms rather than timed, so that the outcome is repeatable.
 MAX_WORK = 400_000_000
+_WORK_OF_A_TERM = 10_000  # that sympy builds in a long sum
+_MAX_DEGREE = 800  # past which FLINT may take minutes to factor
 _MAX_FACTORED = 3000  # terms
 _LONG = 10**6
 
@@ -44,6 +46,11 @@ def too_large() -> InputError:
         "the formulas grow too large. Lower --order, put numbers in place of some parameters, or "
         "simplify the path and the grid. The exact error has no such limit."
     )
+
+
+def _length(polynomial: fmpq_mpoly) -> int:
+    """Of a typical coefficient, in units that take about as long as a short one."""
+    return 1 + polynomial.coefficient(len(polynomial) // 2).height_bits() // 512
 
 
 class Ring:
@@ -87,10 +94,14 @@ class Ring:
             self.factors.append(factor)
         return self.factors.index(factor)
 
-    def product(self, left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
-        self._work += len(left) * len(right) + 100
+    def spend(self, work: int) -> None:
+        self._work += work
         if self._work > self._most_work:
             raise too_large()
+
+    def product(self, left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
+        pairs = len(left) * len(right)
+        self.spend(100 + (pairs * _length(left) * _length(right) if pairs > 100 else pairs))
         result = left * right
         if self._relations:
             degrees = result.degrees()
@@ -175,6 +186,8 @@ class Element:
     def factored(self) -> tuple[Fraction, dict[int, int]]:
         """A number, and the power of each irreducible factor. A huge polynomial counts as one."""
         is_small = len(self.polynomial) <= _MAX_FACTORED
+        if self.polynomial.total_degree() > _MAX_DEGREE:
+            raise too_large()
         content, found = self.polynomial.factor() if is_small else (fmpq(1), [(self.polynomial, 1)])
         powers = dict(self.powers)
         for factor, power in found:
@@ -321,6 +334,7 @@ class Element:
         return sp.Add(*terms)
 
     def _sum_of_terms(self, polynomial: fmpq_mpoly) -> sp.Expr:
+        self.ring.spend(_WORK_OF_A_TERM * max(len(polynomial) - 100, 0))
         used = [(i, self.ring.atoms[i]) for i, n in enumerate(polynomial.degrees()) if n > 0]
         return sp.Add(
             *(

@@ -16,6 +16,7 @@ from condot.symbolic.algebra.fractions import Element, Ring
 _MAX_ROOT = 12  # a higher root is an atom that obeys no relation
 _MAX_MULTIPLE = 24  # of an angle or an exponent, for which older atoms serve
 _MULTIPLES = sorted(range(-_MAX_MULTIPLE, _MAX_MULTIPLE + 1), key=abs)
+_MAX_SIGNED_DEGREE = 40
 _MAX_FACTORED = 10**12
 
 
@@ -120,7 +121,8 @@ class Functions(Ring):
                 return self.sign(factor.coefficients(index)[-1])
             if self.atoms[index] in self.bounded:  # x = y/(1+y) for a positive y
                 y, terms = self.variable(index), factor.coefficients(index)
-                last = len(terms) - 1
+                if (last := len(terms) - 1) > _MAX_SIGNED_DEGREE:
+                    return 0
                 factor = self.sum(c * y**n * (y + 1) ** (last - n) for n, c in enumerate(terms))
         atoms = {index: self.atoms[index] for index in factor.indices()}
         varying = [i for i, x in atoms.items() if x.free_symbols or x.has(sp.Integral)]

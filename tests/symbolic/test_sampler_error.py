@@ -220,6 +220,7 @@ def unstable(flow, x, t, t_next, memory):
             },
             "0 on the way",
         ),
+        ({"beta": "1-t^900"}, "grow too large"),
         ({"start": 0}, "its output is 0"),
         ({"grid": "0,0.5,1"}, "not a list of times"),
         ({"grid": "t*(3-2*t)"}, "does not increase"),
