@@ -7,6 +7,7 @@ from functools import partial
 import sympy as sp
 
 from condot.errors import InputError, excerpt
+from condot.numeric.grid import FormulaGrid, Grid
 from condot.numeric.schedule.typed import formulas
 from condot.numeric.schedule.typed.expressions import path_formulas
 from condot.numeric.schedule.typed.formulas import FormulaLike, SpanLike
@@ -134,6 +135,7 @@ def _with_path(
 
 
 def _with_grid(scheme: Scheme, names: Mapping[str, sp.Symbol], grid: object) -> Scheme:
+    grid = grid.to_json() if isinstance(grid, Grid) else grid
     if not isinstance(grid, str | sp.Expr) or "," in str(grid):
         raise InputError(
             "an expansion needs a grid for every number of steps, and not a list of times. Give "
@@ -142,8 +144,6 @@ def _with_grid(scheme: Scheme, names: Mapping[str, sp.Symbol], grid: object) -> 
     formula = ordinary(formulas.grid_formula(grid, names))
     _require_ends("the grid", formula, (0, 1), "Make it so for all values.")
     if formula.free_symbols <= {path.t}:
-        from condot.numeric.grid import FormulaGrid
-
         FormulaGrid(_GRID_SAMPLES, formula).require_increasing()
     shift = names.get(str(grid).strip().removeprefix("shift:").strip())
     positive = (shift,) if shift and str(grid).strip().startswith("shift:") else ()

@@ -69,7 +69,8 @@ def _show_expansion(page: Page, expansion: Expansion) -> dict[int, sp.Symbol]:
     start = "Against the target's own deviation, the" if scheme.span[1] != 1 else "So the"
     page.say(f"{start} log scale error is")
     page.stated(s.log_error, written(*terms, Remainder(remainder)), checked=None)
-    page.label("error")
+    for name in (*(f"h^{n}" for n in powers if n not in names), "error"):
+        page.label(name)
     claims = {(n, 0): page.coefficients.get(n, sp.S.Zero) for n in (0, *powers)}
     for n, term in page.coefficients.items():
         if n in names:

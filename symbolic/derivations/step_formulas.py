@@ -166,12 +166,12 @@ def local_defect(page: Page, scheme: Scheme, order: int) -> None:
     page.coefficients = {n: in_symbols(page, series[n].reduced()) for n in powers}
     terms = (term * h**n for n, term in page.coefficients.items())
     page.stated(s.local_defect, written(*terms, Remainder(h ** sp.S(series.limit))), checked=None)
+    whole = sp.Tuple(*page.coefficients.values())
     for n, term in page.coefficients.items():
         about = f"The coefficient of $h^{{{n}}}$ in the defect."
-        page.result(f"h^{n}", about, term, **_arguments(term, n, scheme))
-    whole = sp.Tuple(*page.coefficients.values())
+        page.result(f"h^{n}", about, term, **_arguments(term, whole, n, scheme))
     about = f"The local defect, up to $h^{{{order}}}$."
-    page.result("defect", about, h=h, **_arguments(whole, order, scheme))
+    page.result("defect", about, h=h, **_arguments(whole, whole, order, scheme))
     page.say(order_sentence(next(map(int, series.terms), None), order, scheme))
     page.say(
         "The series was computed in exact arithmetic. It has had no check in general; its terms up "
@@ -180,10 +180,12 @@ def local_defect(page: Page, scheme: Scheme, order: int) -> None:
     )
 
 
-def _arguments(term: sp.Basic, power: int, scheme: Scheme) -> dict[str, sp.Symbol]:
-    """A0, A1, … as for a tableau, or else the derivatives that occur; then the parameters."""
-    found = term.free_symbols - set(scheme.parameters)
-    if found <= set(field_symbols(power)):
+def _arguments(term: sp.Basic, whole: sp.Basic, power: int, scheme: Scheme) -> dict[str, sp.Symbol]:
+    """A0, A1, … as for a tableau, or else all that occurs in the `whole`; then the parameters."""
+    found = whole.free_symbols - set(scheme.parameters)
+    if all(x.name[0] == "A" for x in found) and term.free_symbols & found <= {
+        *field_symbols(power)
+    }:
         found = set(field_symbols(power))
     ordered = sorted(found, key=lambda x: (x.name.rstrip("0123456789"), len(x.name), x.name))
     return by_name([*ordered, *scheme.parameters])

@@ -225,7 +225,7 @@ def unstable(flow, x, t, t_next, memory):
         ({"grid": "0,0.5,1"}, "not a list of times"),
         ({"grid": "t*(3-2*t)"}, "does not increase"),
         ({"beta": "1-a*t", "parameters": "a"}, "β must be 0 at t=1"),
-        ({"beta": "(1-t)*(1+a*t)"}, "unknown name"),
+        ({"beta": "(1-t)*(1+a*t)"}, "unknown name.*parameters"),
         ({"order": 11}, "from 1 to 10"),
     ],
 )

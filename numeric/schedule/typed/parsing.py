@@ -83,7 +83,7 @@ def _tokens(text: str, values: dict[str, sp.Expr]) -> Iterator[str]:
                 f"uses the unknown name {excerpt(typed)}. "
                 + (f"Did you mean {close[0]}? " if close else "")
                 + f"Use {', '.join(name for name in names if name != 'E')} and the functions "
-                + f"{', '.join(_FUNCTIONS)}."
+                + f"{', '.join(_FUNCTIONS)}. `derive` takes other names too, as its --parameters."
             )
         if after_operand and (not match["sign"] or token == "("):
             # (1−t)(1+0.1t) has one reading, but 1/2t and e^2t have two.
