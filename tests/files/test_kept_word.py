@@ -89,7 +89,10 @@ def test_standard_output_is_continued(tmp_path, mode):
 
 
 @needs_descriptors
-@pytest.mark.parametrize("folder", ["/dev/fd", "/proc/self/fd", f"/proc/{os.getpid()}/fd"])
+@pytest.mark.parametrize(
+    "folder",
+    ["/dev/fd", "/proc/self/fd", pytest.param(f"/proc/{os.getpid()}/fd", id="/proc/PID/fd")],
+)
 def test_an_open_file_is_never_replaced(tmp_path, folder):
     log = tmp_path / "log"
     log.write_text("earlier ")
