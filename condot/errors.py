@@ -52,6 +52,12 @@ def worded(advice: str) -> str:
     return advice if _on_command_line.get() else _FLAG.sub(_as_keyword, advice)
 
 
+def listed_options(options: dict[str, str]) -> str:
+    """Write options with text values so that the caller can paste them, as flags or keywords."""
+    separator = " " if _on_command_line.get() else ", "
+    return worded(separator.join(f"--{name} '{value}'" for name, value in options.items()))
+
+
 @contextmanager
 def wording_with_flags() -> Iterator[None]:
     """Leave the flags in advice, as the command line needs."""

@@ -6,14 +6,13 @@ from functools import partial
 
 import sympy as sp
 
-from condot.errors import InputError, excerpt
+from condot.errors import InputError
 from condot.numeric.grid import FormulaGrid, Grid
 from condot.numeric.schedule.typed import formulas
 from condot.numeric.schedule.typed.expressions import path_formulas
 from condot.numeric.schedule.typed.formulas import FormulaLike, SpanLike
 from condot.numeric.schedule.typed.inert import ordinary
 from condot.symbolic import path
-from condot.symbolic.algebra.functions import Functions
 from condot.symbolic.derivations import Derivation
 from condot.symbolic.derivations.deriving import derived, require_taken
 from condot.symbolic.methods.scheme import FRACTION, Scheme
@@ -122,9 +121,6 @@ def _with_path(
         "1-t" if beta is None else beta, "t" if alpha is None else alpha, ends, names
     )
     signal, noise = map(ordinary, typed)
-    if ends is None:
-        for label, formula, wanted in (("α", signal, (0, 1)), ("β", noise, (1, 0))):
-            _require_ends(label, formula, wanted, "Make it so for all values, or give a --span.")
     return replace(
         scheme,
         alpha=signal,
@@ -141,26 +137,9 @@ def _with_grid(scheme: Scheme, names: Mapping[str, sp.Symbol], grid: object) -> 
             "an expansion needs a grid for every number of steps, and not a list of times. Give "
             "uniform, shift:3, or a formula such as t^2."
         )
-    formula = ordinary(formulas.grid_formula(grid, names))
-    _require_ends("the grid", formula, (0, 1), "Make it so for all values.")
+    formula = formulas.grid_formula(grid, names)
     if formula.free_symbols <= {path.t}:
         FormulaGrid(_GRID_SAMPLES, formula).require_increasing()
     shift = names.get(str(grid).strip().removeprefix("shift:").strip())
     positive = (shift,) if shift and str(grid).strip().startswith("shift:") else ()
-    return replace(scheme, grid=formula.xreplace({path.t: FRACTION}), positive=positive)
-
-
-def _require_ends(label: str, formula: sp.Expr, wanted: tuple[int, int], remedy: str) -> None:
-    """Formulas of numbers alone were checked as they were read."""
-    if formula.free_symbols <= {path.t}:
-        return
-    for end, value in enumerate(wanted):
-        try:
-            misses = bool(Functions()(formula.subs(path.t, end)) - value)
-        except ArithmeticError:  # 0^a, say, about which the expansion at that end will speak
-            continue
-        if misses:
-            raise InputError(
-                f"{label} must be {value} at t={end}, and is {excerpt(formula.subs(path.t, end))} "
-                f"there. {remedy}"
-            )
+    return replace(scheme, grid=ordinary(formula).xreplace({path.t: FRACTION}), positive=positive)

@@ -15,7 +15,9 @@ from condot.numeric.schedule import (
     Schedule,
 )
 from condot.numeric.schedule.typed.conditions import Inspection
-from condot.numeric.schedule.typed.formulas import Span, Symbols, about, as_formula, formula_text
+from condot.numeric.schedule.typed.direction import require_noise_to_data
+from condot.numeric.schedule.typed.formulas import Span, Symbols, about, formula_text
+from condot.numeric.schedule.typed.limits import tends_to
 from condot.numeric.schedule.typed.parsing import MAX_TOTAL_DIGITS, parse
 from condot.numeric.schedule.typed.radicals import radical_schedule
 from condot.symbolic import path
@@ -26,8 +28,9 @@ def as_schedule(
 ) -> Schedule:
     """The schedule with noise β and signal α, each text or a sympy expression in t.
 
-    It is refused unless both are continuous on the span and C¹ before t=1, and never vanish
-    together. Without a span, it is 0 to 1, and α(0) = β(1) = 0 and α(1) = β(0) = 1.
+    The path must run from noise to data. Both formulas must be continuous on the span and C¹
+    before t=1, and may never vanish together. Without a span, time runs from 0 to 1, and the ends
+    must be α(0) = β(1) = 0 and α(1) = β(0) = 1.
     """
     signal, noise, inspection = _inspected(beta, alpha, span, None)
     if _polynomial(signal) == flint.fmpq_poly([0, 1]):
@@ -44,11 +47,9 @@ def as_schedule(
 def path_formulas(
     beta: str | sp.Expr, alpha: str | sp.Expr, span: Span | None, parameters: Symbols
 ) -> tuple[sp.Expr, sp.Expr]:
-    """α and β, checked as `as_schedule` does wherever no parameter is in the way."""
-    if span and any(end.free_symbols for end in span):
-        return as_formula("α", alpha, parameters), as_formula("β", beta, parameters)
+    """Read α and β, and check them as `as_schedule` does, as far as their parameters allow."""
     signal, noise, inspection = _inspected(beta, alpha, span, parameters)
-    if signal.free_symbols | noise.free_symbols <= {path.t}:
+    if sp.Tuple(signal, noise, *(span or ())).free_symbols <= {path.t}:
         _require_field(signal, noise, inspection)
     return signal, noise
 
@@ -56,10 +57,22 @@ def path_formulas(
 def _inspected(
     beta: object, alpha: object, span: Span | None, parameters: Symbols
 ) -> tuple[sp.Expr, sp.Expr, Inspection]:
-    inspection = Inspection(span) if span else Inspection()
-    noise = _read("β", beta, () if span else (1, 0), inspection, parameters)
-    signal = _read("α", alpha, () if span else (0, 1), inspection, parameters)
-    return signal, noise, inspection
+    """Parse α and β, and check their direction, their smoothness and their ends, in that order."""
+    is_span_known = not span or not any(end.free_symbols for end in span)
+    inspection = Inspection(span) if span and is_span_known else Inspection()
+    texts = {"β": formula_text("β", beta), "α": formula_text("α", alpha)}
+    formulas = {}
+    for name, text in texts.items():
+        with about(f"{name} = {excerpt(text)}"):
+            formulas[name] = parse(text, inspection, parameters)
+    require_noise_to_data((formulas["α"], formulas["β"]), (texts["α"], texts["β"]), span)
+    for name, text in texts.items():
+        with about(f"{name} = {excerpt(text)}"):
+            if is_span_known:
+                inspection.require_smooth(formulas[name])
+            if not span:
+                _require_ends(name, formulas[name], inspection)
+    return formulas["α"], formulas["β"], inspection
 
 
 def _require_field(signal: sp.Expr, noise: sp.Expr, inspection: Inspection) -> None:
@@ -70,21 +83,21 @@ def _require_field(signal: sp.Expr, noise: sp.Expr, inspection: Inspection) -> N
             )
 
 
-def _read(
-    name: str, formula: object, ends: tuple[int, ...], inspection: Inspection, parameters: Symbols
-) -> sp.Expr:
-    text = formula_text(name, formula)
-    with about(f"{name} = {excerpt(text)}"):
-        expression = parse(text, inspection, parameters)
-        inspection.require_smooth(expression)
-        for end, wanted in enumerate(ends if expression.free_symbols <= {path.t} else ()):
-            if found := inspection.miss(expression, end, wanted):
+def _require_ends(name: str, formula: sp.Expr, inspection: Inspection) -> None:
+    ends = (0, 1) if name == "α" else (1, 0)
+    for end, wanted in enumerate(ends):
+        if formula.free_symbols - {path.t}:
+            if not tends_to(formula, end, wanted):
                 raise InputError(
-                    f"breaks the endpoint condition {name}({end}) = {wanted}: it is {found} there. "
-                    f"t=0 is noise and t=1 is data, so make {name} run from {ends[0]} to {ends[1]}."
-                    " The exact error and its derivation can do without that, if given a --span."
+                    f"breaks an endpoint condition: {name} must be {wanted} at t={end}, for all "
+                    "values of its parameters. Make it so, or give a --span."
                 )
-    return expression
+        elif found := inspection.miss(formula, end, wanted):
+            raise InputError(
+                f"breaks the endpoint condition {name}({end}) = {wanted}: it is {found} there. "
+                f"t=0 is noise and t=1 is data, so make {name} run from {ends[0]} to {ends[1]}."
+                " The exact error and its derivation can do without that, if given a --span."
+            )
 
 
 def _polynomial(part: sp.Expr) -> flint.fmpq_poly | None:

@@ -17,6 +17,7 @@ from condot.errors import InputError, excerpt
 from condot.numeric.arithmetic import balls
 from condot.numeric.arithmetic.evaluation import LimitEvaluator
 from condot.numeric.schedule.typed.conditions import Inspection
+from condot.numeric.schedule.typed.limits import tends_to
 from condot.numeric.schedule.typed.parsing import parse
 from condot.symbolic import path
 from condot.symbolic.exact import exact_number
@@ -127,10 +128,10 @@ def grid_formula(grid: str | sp.Expr, parameters: Symbols = None) -> sp.Expr:
             f"formula such as t^2, in one variable: {', '.join(GRID_VARIABLES)}."
         )
     formula = as_formula("the grid", text, {**(parameters or {}), used[0]: path.t})
-    if any(_sign(formula - end, at=end) not in (0, None) for end in (0, 1)):
+    if not all(tends_to(formula, end, end) for end in (0, 1)):
         raise InputError(
-            f"the grid {excerpt(text)} must be 0 at {used[0]}=0 and 1 at {used[0]}=1. To start "
-            "later or to end earlier, give --span."
+            f"the grid {excerpt(text)} must be 0 at {used[0]}=0 and 1 at {used[0]}=1, at least as "
+            "limits, and for any parameters. To start later or to end earlier, give --span."
         )
     return formula
 
@@ -142,14 +143,14 @@ def _constant(name: str, formula: FormulaLike, parameters: Symbols) -> sp.Expr:
     return value
 
 
-def _sign(value: sp.Expr, at: int = 0) -> float | None:
-    """−1, 0, 1 or NaN at t = `at`; None if it holds a parameter."""
-    if value.free_symbols - {path.t}:
+def _sign(value: sp.Expr) -> float | None:
+    """Return a constant's sign as −1, 0, 1 or NaN, or None if it holds a parameter."""
+    if value.free_symbols:
         return None
     if value.is_Rational:
         return int(sp.sign(value))
     with balls(2 * _DIGITS) as arithmetic:
-        found = LimitEvaluator(arithmetic, _DIGITS, {path.t: flint.arb(at)})(value)
+        found = LimitEvaluator(arithmetic, _DIGITS, {})(value)
     if isinstance(found, flint.arb):
         return 1 if found > 0 else -1
     return 0 if found == 0 else math.nan

@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 
 import sympy as sp
@@ -54,6 +55,15 @@ def parse(
     except (SyntaxError, RecursionError, MemoryError):
         raise _malformed() from None
     return _Builder(values, inspection).build(tree.body, 0)
+
+
+def with_time_reversed(text: str) -> str:
+    """Put 1 − t in place of t in a formula's text, and leave the rest as it was typed."""
+    text = " ".join(text.split())
+    if plain := {"t": "1-t", "1-t": "t"}.get(text.replace(" ", "")):
+        return plain
+    reversed_text = _TOKEN.sub(lambda token: "(1-t)" if token[0] == "t" else token[0], text)
+    return reversed_text.replace("((1-t))", "(1-t)")
 
 
 def _malformed() -> InputError:
@@ -151,11 +161,12 @@ class _Builder:
 
     def _call(self, name: str, argument: sp.Expr) -> sp.Expr:
         if name in ("asin", "acos") and argument.free_symbols <= {t}:
-            self.inspection.require_smooth(argument)
-            if self.inspection.miss(argument**2, 1, 1) is None:
-                # Rounding would push the argument past ±1. As a root, that end is taken care of.
-                angle = 2 * sp.atan(argument / (1 + inert.power(1 - argument**2, sp.S.Half)))
-                return angle if name == "asin" else sp.pi / 2 - angle
+            with suppress(InputError):  # a grid need not be smooth, and a path is checked later
+                self.inspection.require_smooth(argument)
+                if self.inspection.miss(argument**2, 1, 1) is None:
+                    # Rounding would push the argument past ±1. As a root, that end is handled.
+                    angle = 2 * sp.atan(argument / (1 + inert.power(1 - argument**2, sp.S.Half)))
+                    return angle if name == "asin" else sp.pi / 2 - angle
         return _FUNCTIONS[name](argument)
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:

@@ -130,7 +130,7 @@ def test_a_sympy_expression_may_use_any_symbol_named_t():
         ("exp(-t)", "t", "β(1) = 0: it is 0.367879"),
         ("cos(3.14159265358979*t/2)", "t", "β(1) = 0"),
         ("1-t+1e-500*(1-t)", "t", "β(0) = 1: it is 1 + 1.00e-500"),
-        ("1-t", "1-t", "α(0) = 0"),
+        ("1-t", "(1+t)/2", "α(0) = 0"),
         ("1-t", "sin(t)", "α(1) = 1"),
         ("(1-t)*(1-3*t)", "t*(3*t-1)/2", "α² + β² is 0 near t=0.333"),
         ("(1-t)/(1-3*t)", "t", "has a pole near t=0.333"),
@@ -218,7 +218,7 @@ def test_any_text_gives_a_schedule_or_an_input_error(text):
     try:
         schedule = as_schedule(text)
     except InputError as error:
-        assert str(error).startswith("β = ")
+        assert str(error).startswith(("β = ", "the path runs from data to noise"))
     else:
         assert schedule([0, 1]).tolist() == [1, 0]
 
