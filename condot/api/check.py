@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 
-import mpmath
 import sympy as sp
 from mpmath import mpf
 
@@ -17,6 +16,7 @@ from condot.numeric.schedule.typed import formulas
 from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.numeric.target import Target
 from condot.symbolic import path
+from condot.symbolic.algebra.precision import context
 from condot.symbolic.checking import extrapolation
 from condot.symbolic.checking.extrapolation import DIGITS, ExpansionCheck
 from condot.symbolic.derivations import Derivation
@@ -25,7 +25,7 @@ from condot.symbolic.methods.scheme import FRACTION, Scheme
 from condot.symbolic.typeset.evaluation import Argument, Evaluator
 
 _SCALE, _MEAN, _DISTANCE = "log scale error", "mean's error", "W2²"
-_DERIVED_DIGITS = 14
+_DERIVED_BITS = 50
 _MPMATH_STEPS = 300  # with more, balls give the same digits sooner
 
 
@@ -60,16 +60,19 @@ def check(
         found = setting_error(
             target, setting, DIGITS, "mpmath" if steps <= _MPMATH_STEPS else "balls"
         )[0]
-        scale, mean = (mpf(x[0]._mpf_) for x in (found.relative_scale_errors, found.mean_factors))
+        mp = context()
+        scale, mean = (
+            mp.mpf(x[0]._mpf_) for x in (found.relative_scale_errors, found.mean_factors)
+        )
         return {
-            _SCALE: mpmath.log1p(scale),
+            _SCALE: mp.log1p(scale),
             _MEAN: mean - 1,
-            _DISTANCE: mpf(found.w2_squared._mpf_),
+            _DISTANCE: mp.mpf(found.w2_squared._mpf_),
         }
 
     def value(term: sp.Expr) -> mpf:
-        with mpmath.workdps(_DERIVED_DIGITS):
-            return Evaluator("a derived term", term, list(numbers)).value(list(numbers.values()))
+        evaluator = Evaluator("a derived term", term, list(numbers))
+        return evaluator.value(list(numbers.values()), _DERIVED_BITS)
 
     own = {(power, 0): term for power, term in derivation.coefficients.items()}
     claims = dict(derivation.claims)

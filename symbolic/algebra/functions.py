@@ -190,12 +190,19 @@ class Functions(Ring):
 
     def _any_power(self, base: Element, exponent: Element) -> Element:
         """An exponent that is a multiple of an older one, but for a whole number, needs no atom."""
+        if (inner := base.as_expr()).is_Pow and not inner.exp.is_Integer:  # (80^(1/r))^r is 80
+            return self.power(self(inner.base), (self(inner.exp) * exponent).reduced())
+        if isinstance(inner, sp.exp):
+            return self.exp(self(inner.exp) * exponent)
         older = [(known, atom) for other, known, atom in self._powers if not other - base]
         for (known, atom), n in itertools.product([(self.zero, self.one), *older], _MULTIPLES):
             whole = (exponent - known * n).rational()
             if whole is not None and whole.denominator == 1:
                 return atom**n * base**whole.numerator
-        atom = self._positive_atom(sp.Pow(base.as_expr(), exponent.as_expr(), evaluate=False))
+        multiple = exponent.factored()[0].numerator
+        if exponent.rational() is None and 1 < abs(multiple) <= _MAX_MULTIPLE:
+            return self._any_power(base, exponent / abs(multiple)) ** abs(multiple)
+        atom = self._positive_atom(sp.Pow(inner, exponent.as_expr(), evaluate=False))
         self._powers.append((base, exponent, atom))
         self.set_slope(atom, self.log(base) * exponent, atom)
         return atom
@@ -218,10 +225,11 @@ class Functions(Ring):
     def exp(self, argument: Element) -> Element:
         argument, result = argument.reduced(), self.one
         for index in argument.indices():  # a multiple of a logarithm gives a power
-            inner, multiple = self.atoms[index], argument.partial(index).rational()
-            if isinstance(inner, sp.log) and multiple and multiple.denominator <= _MAX_ROOT:
-                result *= self.power(self(inner.args[0]), self.number(multiple))
-                argument -= self.variable(index) * multiple
+            if isinstance(inner := self.atoms[index], sp.log):
+                multiple = argument.partial(index).reduced()
+                if not any(isinstance(self.atoms[i], sp.log) for i in multiple.indices()):
+                    result *= self.power(self(inner.args[0]), multiple)
+                    argument = (argument - self.variable(index) * multiple).reduced()
         if not argument:
             return result
         for known, value in self._exponents:
@@ -257,6 +265,8 @@ class Functions(Ring):
             return self.exp(argument) if name == "exp" else self.log(argument)
         if name == "Abs":
             return self.power(argument**2, self.number(Fraction(1, 2)))
+        if name == "sign":
+            return self.apply(sp.Abs, argument) / argument
         if name in ("sin", "cos", "tan"):
             odd, even = self._sine_and_cosine(argument)
         elif name in ("sinh", "cosh", "tanh"):

@@ -42,29 +42,34 @@ class Integrator:
         variable: sp.Symbol,
         ends: tuple[sp.Expr, sp.Expr],
         time: sp.Expr,
+        span: tuple[sp.Expr, sp.Expr],
     ) -> None:
+        """`time` is a function of the variable, and `span` has its limits at the ends."""
         self._functions, self._variable, self._ends = functions, variable, ends
-        self._time = functions(time)
+        self._time, self._span = functions(time), span
         self.verdicts: list[bool] = []
         functions.bounded.add(_Y)
 
     def whole(self, integrand: Element) -> Element:
         """The integral between the ends."""
-        functions = self._functions
         for y_of_x, in_y in self._changes(integrand.reduced()):
             if (found := self._antiderivative(in_y)) is not None:
-                ends = [functions.at(y_of_x, self._variable, functions(end)) for end in self._ends]
-                return self._between(found, *ends)
+                return self._between(found, self._at_end(y_of_x, 0), self._at_end(y_of_x, 1))
         return self._unevaluated(*self._plainest(integrand))
 
     def tail(self, integrand: Element) -> Element:
         """The integral from the variable to the last end."""
-        functions, x = self._functions, self._variable
+        x = self._variable
         for y_of_x, in_y in self._changes(integrand.reduced()):
             if (found := self._antiderivative(in_y)) is not None:
-                end = functions.at(y_of_x, x, functions(self._ends[1]))
-                return self._between(found, y_of_x, end, is_tail=True)
+                return self._between(found, y_of_x, self._at_end(y_of_x, 1), is_tail=True)
         return self._unevaluated(integrand, x, x, self._ends[1])
+
+    def _at_end(self, y_of_x: Element, side: int) -> Element:
+        functions = self._functions
+        if y_of_x is self._time:
+            return functions(self._span[side])
+        return functions.at(y_of_x, self._variable, functions(self._ends[side]))
 
     def shown(self, integrand: Element) -> sp.Expr:
         """The integral between the ends, not carried out."""
@@ -82,8 +87,7 @@ class Integrator:
     def _plainest(self, integrand: Element) -> tuple[Element, sp.Symbol, sp.Expr, sp.Expr]:
         functions, x = self._functions, self._variable
         if found := self.in_time((integrand / functions.derivative(self._time, x)).reduced()):
-            first, last = (functions.at(self._time, x, functions(end)) for end in self._ends)
-            return found, t, first.as_expr(), last.as_expr()
+            return found, t, *self._span
         return integrand.reduced(), x, *self._ends
 
     def _unevaluated(

@@ -156,6 +156,8 @@ class Series:
 
     def exp(self) -> Series:
         functions = self.ring.functions
+        if self._infinite_sign() < 0:  # it is smaller than any power of h
+            return Series(self.ring, {}, _BEYOND)
         if self.limit <= 0:  # all that is known is that it is bounded
             return Series(self.ring, {}, 0)
         constant, rest = self._about_constant()
@@ -174,6 +176,14 @@ class Series:
             return self.exp() if function.__name__ == "exp" else self.log()
         if function.__name__ == "Abs":
             return (self * self) ** Fraction(1, 2)
+        if function.__name__ == "sign":
+            return self.apply(sp.Abs) / self
+        if function.__name__ == "tan":  # the quotient has a series at the poles too
+            return self.apply(sp.sin) / self.apply(sp.cos)
+        if function.__name__ == "atan" and (sign := self._infinite_sign()):
+            return -(self**-1).apply(function) + self.ring.functions(sign * sp.pi / 2)
+        if function.__name__ == "tanh" and (sign := self._infinite_sign()):
+            return self.ring(sign).cut(_BEYOND)
         constant, rest = self._about_constant()
         parts = [self.ring(self.ring.functions.apply(function, constant))]
         end, x = min(rest.limit, rest.first + self.ring.depth), sp.Dummy(real=True)
@@ -183,6 +193,11 @@ class Series:
             parts.append(power * expand(derivative, {x: self.ring(constant)}, self.ring))
             power = power * rest / len(parts)
         return self.ring.sum(parts).cut(end)
+
+    def _infinite_sign(self) -> int:
+        """Return 1 or −1 if the series is known to tend to that infinity, and otherwise 0."""
+        power, lead = next(iter(self.terms.items()), (0, self.ring.functions.zero))
+        return self.ring.functions.sign(lead) if power < 0 else 0
 
     def _about_constant(self) -> tuple[Element, Series]:
         if self.terms and self.first < 0:

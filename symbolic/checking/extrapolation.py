@@ -6,6 +6,7 @@ at one point, and no proof.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
 from itertools import count, islice
 from typing import Literal, TypeAlias
@@ -13,6 +14,8 @@ from typing import Literal, TypeAlias
 import mpmath
 import sympy as sp
 from mpmath import mpf
+
+from condot.symbolic.algebra.precision import context, public
 
 DIGITS = 60  # that the exact errors need, as the fit cancels many
 MAX_STEPS = 20_000
@@ -34,11 +37,14 @@ class Claim:
         terms: Coefficients, in λ, μ and the parameters.
         singular: The powers of h from which the ends bring logarithms, or fractional powers.
         first: The first power that may occur.
+        period: The step counts of the check are multiples of this, so that a kink is always at
+            the end of a step.
     """
 
     terms: Mapping[tuple[int, int], sp.Expr]
     singular: tuple[Fraction, ...] = ()
     first: int = 0
+    period: int = 1
 
 
 @dataclass(frozen=True)
@@ -59,11 +65,34 @@ class Comparison:
         return f"h^{power}" + ("", " log h", " log² h")[logarithms]
 
     @property
+    def printed(self) -> tuple[Decimal, Decimal, Decimal]:
+        """The derived value, the fitted value and the ± of the row, as the table shows them.
+
+        `uncertainty` is only the change between the last two fits, so the ± is a multiple of it.
+        """
+        allowed = _SLACK * self.uncertainty + self.resolution * self.scale
+        margin = Context(1, ROUND_CEILING).create_decimal(mpmath.nstr(allowed, 5))
+        derived, fitted = (Decimal(mpmath.nstr(x, 20)) for x in (self.derived, self.fitted))
+        place = margin.adjusted() - 1
+        return (
+            _rounded(derived, min(place, derived.adjusted() - 10)),
+            _rounded(fitted, place),
+            margin,
+        )
+
+    @property
     def verdict(self) -> Literal["agrees", "disagrees", "undecided"]:
-        gap = abs(self.fitted - self.derived)
-        if gap > _SLACK * self.uncertainty + self.resolution * self.scale:
+        """A row agrees only if its printed values are within its ±, and the fit has settled."""
+        derived, fitted, margin = map(Fraction, self.printed)
+        if abs(fitted - derived) > margin:
             return "disagrees" if self.uncertainty < 10 * _TOO_ROUGH * self.scale else "undecided"
         return "agrees" if self.uncertainty < _TOO_ROUGH * self.scale else "undecided"
+
+
+def _rounded(value: Decimal, place: int) -> Decimal:
+    """Round to a multiple of 10^place."""
+    exact = Context(DIGITS)
+    return exact.normalize(exact.quantize(value, Decimal(f"1e{place}"))) or Decimal(0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,11 +142,9 @@ class ExpansionCheck:
 
     def _cells(self) -> Iterator[tuple[str, ...]]:
         for row in self.comparisons:
-            noise = max(row.uncertainty, row.resolution * row.scale)
-            digits = min(int(mpmath.log10(abs(row.fitted) / noise)), 11) if row.fitted else 0
-            fitted = mpmath.nstr(row.fitted, digits) if digits > 0 else "0"
-            derived = mpmath.nstr(row.derived, 11) if row.derived else "0"
-            yield row.quantity, row.name, derived, fitted, f"{float(noise):.0e}", row.verdict
+            *values, margin = row.printed
+            cells = (f"{x:f}" if abs(x.adjusted()) < 6 else f"{x:e}" for x in values)
+            yield row.quantity, row.name, *cells, f"{float(margin):.0e}", row.verdict
 
     def __repr__(self) -> str:
         rows = [("", "term", "derived", "fitted", "±", ""), *self._cells()]
@@ -144,12 +171,13 @@ def compared(
     unit = max((abs(x) for terms in derived.values() for x in terms.values()), default=0) or mpf(1)
     bases = {name: _basis(claim) for name, claim in claims.items() if claim.terms}
     most = max(map(len, bases.values()))
+    period = max(claim.period for claim in claims.values())
     known: dict[int, Mapping[str, mpf]] = {}
     before: dict[str, dict[Term, mpf]] = {}
     rows: list[Comparison] = []
-    with mpmath.workdps(2 * DIGITS):
+    with context().workdps(2 * DIGITS):
         for skipped in count(0, _PER_DOUBLING - 1):
-            counts = list(islice(_step_counts(most), skipped, skipped + most))
+            counts = list(islice(_step_counts(most, period), skipped, skipped + most))
             if rows and counts[-1] > MAX_STEPS:
                 break
             known |= {steps: exact(steps) for steps in counts if steps not in known}
@@ -162,9 +190,9 @@ def compared(
                     name,
                     term,
                     x,
-                    fit[term],
-                    abs(fit[term] - before[name][term]),
-                    max(abs(x), abs(fit[term])) if abs(x) > _ENOUGH * unit else unit,
+                    public(fit[term]),
+                    public(abs(fit[term] - before[name][term])),
+                    public(max(abs(x), abs(fit[term]))) if abs(x) > _ENOUGH * unit else unit,
                     resolution,
                 )
                 for name, fit in (fits.items() if before else ())
@@ -174,14 +202,15 @@ def compared(
             if rows and all(row.uncertainty < enough * row.scale for row in rows):
                 break
             before = fits
-    return ExpansionCheck(values, tuple(rows), known)
+    errors = {n: {name: public(x) for name, x in found.items()} for n, found in known.items()}
+    return ExpansionCheck(values, tuple(rows), errors)
 
 
-def _step_counts(points: int) -> Iterator[int]:
+def _step_counts(points: int, period: int) -> Iterator[int]:
     """A geometric sequence, so dense that `points` of them span a factor of 16."""
-    steps = _FIRST_STEPS
+    steps = -(-_FIRST_STEPS // period)
     while True:
-        yield steps
+        yield steps * period
         steps = max(steps + 1, round(steps * 16 ** (1 / max(points, 4 * _PER_DOUBLING))))
 
 
@@ -208,11 +237,11 @@ def _basis(claim: Claim) -> list[Term]:
 
 
 def _fit(basis: list[Term], errors: Mapping[int, mpf]) -> dict[Term, mpf]:
-    def row(steps: int) -> list[mpf]:
-        h = 1 / mpf(steps)
-        return [h ** mpmath.mpmathify(power) * mpmath.log(h) ** logs for power, logs in basis]
+    mp = context()
 
-    solution = mpmath.lu_solve(
-        mpmath.matrix([row(steps) for steps in errors]), list(errors.values())
-    )
+    def row(steps: int) -> list[mpf]:
+        h = 1 / mp.mpf(steps)
+        return [h ** mp.convert(power) * mp.log(h) ** logs for power, logs in basis]
+
+    solution = mp.lu_solve(mp.matrix([row(steps) for steps in errors]), list(errors.values()))
     return dict(zip(basis, solution, strict=True))

@@ -25,6 +25,7 @@ class Course:
     Attributes:
         functions: The ring of all that is computed along it.
         time: The time, as a function of the variable. On the uniform grid they are the same.
+        span: The times at the ends, which the formula for the time may reach only as limits.
         schedules: α, α′, β and β′, by the functions that stand for them in a step.
         slopes: Each prediction is slope·x + offset·μ.
         offsets: None if the mean is of no interest.
@@ -35,6 +36,7 @@ class Course:
     variable: sp.Symbol
     ends: tuple[sp.Expr, sp.Expr]
     time: sp.Expr
+    span: tuple[sp.Expr, sp.Expr]
     schedules: Mapping[type[sp.Function], sp.Expr]
     slopes: Mapping[Prediction, sp.Expr]
     offsets: Mapping[Prediction, sp.Expr] | None
@@ -79,7 +81,10 @@ def general_course(scheme: Scheme) -> Course:
     functions, integral = Functions(scheme.positive), jet("A", -1)(t)
     functions.assume_positive(functions(time.diff(variable)))
     slopes: dict[Prediction, sp.Expr] = {"velocity": integral.diff(t)}
-    return Course(functions, variable, ends, time, {}, slopes, None, sp.exp(2 * integral), integral)
+    variance = sp.exp(2 * integral)
+    return Course(
+        functions, variable, ends, time, scheme.span, {}, slopes, None, variance, integral
+    )
 
 
 def _course(
@@ -111,8 +116,9 @@ def _course(
     for spread in (variance, positive[-1]):
         functions.spell(spread, lam)
     means = offsets if has_mean else None
+    logarithm = sp.log(variance) / 2
     return Course(
-        functions, variable, ends, time, schedules, slopes, means, variance, sp.log(variance) / 2
+        functions, variable, ends, time, scheme.span, schedules, slopes, means, variance, logarithm
     )
 
 

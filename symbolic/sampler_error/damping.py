@@ -8,6 +8,7 @@ from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.algebra.functions import Undefined
 from condot.symbolic.algebra.integration import Integrator
 from condot.symbolic.algebra.series import Series, expand
+from condot.symbolic.path import t
 from condot.symbolic.sampler_error.course import Course
 from condot.symbolic.sampler_error.walk import Walk
 
@@ -31,7 +32,9 @@ class Damping:
         course, ring = walk.course, walk.ring
         x, functions = course.variable, course.functions
         if not self.formula.has(sp.Integral):
-            return expand(self.formula, {x: walk.place(offset)}, ring)
+            return expand(
+                self.formula, {x: walk.place(offset), course.time: walk.time(offset)}, ring
+            )
         inward = -1 if walk.origin == course.ends[1] else 1
         reach = offset * functions(course.length) * inward
         rate = expand(self.rate.as_expr(), {x: ring.h * inward + functions(walk.origin)}, ring)
@@ -57,5 +60,6 @@ def damping(log_factor: Series, course: Course, integrator: Integrator) -> Dampi
     if power.has(x):
         share = functions.exp(-integrator.tail(rate))
         return Damping(rate, share, share.as_expr())
-    formula = (signal / signal.subs(x, course.ends[1])) ** power.as_expr()
+    last = (course.alpha**2 / course.variance).subs(t, course.span[1])
+    formula = (signal / last) ** power.as_expr()
     return Damping(rate, functions(formula), formula)

@@ -63,7 +63,9 @@ class Expansion:
         self.defect = defect = local_defect(scheme.method, course, order + 1)
         _require_consistent(defect, scheme)
         _require_regular(defect, scheme, course)
-        self.integrator = Integrator(functions, course.variable, course.ends, course.time)
+        self.integrator = Integrator(
+            functions, course.variable, course.ends, course.time, course.span
+        )
         self.damping = damping(defect.log_factor, course, self.integrator)
         self._ends = [
             look_at_end(scheme, course, defect, self.damping, n, order + 1) for n in (0, 1)

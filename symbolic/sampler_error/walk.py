@@ -63,7 +63,7 @@ class Walk:
         self._known: dict[Series, dict[sp.Expr, Series]] = {}
         self._states: list[Sequence[_Weights]] = []
         self._scalars: list[Sequence[Series | None]] = []  # None is infinite
-        time = self._time(offset)
+        time = self.time(offset)
         self._x: _Weights = {_FIRST: ring(1)}
         if course.offsets is not None and has_mean:
             self._x[_MEAN] = self.at(time, course.alpha)
@@ -74,8 +74,12 @@ class Walk:
         functions = self.course.functions
         return self.ring.h * (offset * functions(self.course.length)) + functions(self.origin)
 
-    def _time(self, offset: Element) -> Series:
-        return expand(self.course.time, {self.course.variable: self.place(offset)}, self.ring)
+    def time(self, offset: Element) -> Series:
+        """Return the time so many steps from the origin."""
+        course = self.course
+        if not offset and self.origin in course.ends:
+            return self.ring(course.functions(course.span[course.ends.index(self.origin)]))
+        return expand(course.time, {course.variable: self.place(offset)}, self.ring)
 
     def at(self, time: Series, expression: sp.Expr) -> Series:
         """An expression in `path.t`."""
@@ -91,7 +95,7 @@ class Walk:
 
     def take(self, step: Step) -> None:
         start, offset = self.points[-1].time, self.points[-1].offset + 1
-        end = self._time(offset)
+        end = self.time(offset)
         known = {START: start, START + SIZE: end, SIZE: end - start}
         for age, scalars in enumerate(reversed(self._scalars), start=1):
             known |= {kept_scalar(n, age): x for n, x in enumerate(scalars) if x is not None}

@@ -1,5 +1,6 @@
 """An expression's value to mpmath's precision, through cancellation, integrals and 0/0."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
@@ -8,9 +9,9 @@ from typing import TypeAlias
 import mpmath
 import sympy as sp
 from mpmath import mpf
-from sympy.printing.pycode import MpmathPrinter
 
 from condot.errors import InputError, excerpt
+from condot.symbolic.algebra.precision import compiled, context, public
 from condot.symbolic.typeset.quadrature import NoConvergenceError, unit_quadrature
 
 Argument: TypeAlias = int | float | str | Fraction | mpf | sp.Expr
@@ -24,8 +25,11 @@ _FINEST = 512  # bits; a large or small argument may make a peak as narrow
 _INNER_BITS = 6  # more for each integral within another
 
 
-class Evaluator:
-    """`name` stands for the expression in errors."""
+class Evaluator(threading.local):
+    """Evaluates an expression, which its error messages call `name`.
+
+    Each thread that uses it compiles the expression anew, into that thread's own mpmath context.
+    """
 
     def __init__(self, name: str, expression: sp.Expr, parameters: Sequence[sp.Symbol]) -> None:
         self._name, self._parameters = name, parameters
@@ -34,11 +38,16 @@ class Evaluator:
         self._divisors = _compiled(list(set(_divisors(expression))), parameters)
         self._formula = _compiled([expression], parameters)
 
-    def value(self, arguments: Sequence[Argument]) -> mpf:
-        """The value, or the limit where the formula is singular."""
+    def value(self, arguments: Sequence[Argument], bits: int | None = None) -> mpf:
+        """Return the value, or the limit where the formula is singular.
+
+        It has `bits` of precision, which by default are those of `mpmath.mp`.
+        """
         try:
-            value = self._at(arguments, {}, 0)
-            value = self._limit(arguments) if value is None else value
+            with context().workprec(bits or mpmath.mp.prec):
+                value = self._at(arguments, {}, 0)
+                value = self._limit(arguments) if value is None else value
+                value = value and +value
         except NoConvergenceError:
             raise InputError(
                 f"the quadrature of an integral in {self._place(arguments)} does not converge: the "
@@ -49,7 +58,7 @@ class Evaluator:
                 f"{self._place(arguments)} has no finite value: that is a pole, or a point with no "
                 "one limit. Take other arguments."
             )
-        return +value
+        return public(value)
 
     def _place(self, arguments: Sequence[Argument]) -> str:
         pairs = zip(self._parameters, arguments, strict=True)
@@ -59,27 +68,27 @@ class Evaluator:
         self, arguments: Sequence[Argument], direction: dict[int, int], nearness: int
     ) -> mpf | None:
         """The value at a relative distance of 2^−nearness; None if the formula is singular."""
-        bits, spread = mpmath.mp.prec, _spread(arguments)
+        bits, spread = context().prec, _spread(arguments)
 
         def attempt(doublings: int, guard: int) -> list[mpf] | None:
             wanted = bits + guard + (nearness << doublings)
-            with mpmath.workprec(wanted + min(spread << doublings, _MOST_GUARD)):
+            with context().workprec(wanted + min(spread << doublings, _MOST_GUARD)):
                 values = list(map(_number, arguments))
                 for i, stride in direction.items():
-                    values[i] += stride * mpmath.ldexp(abs(values[i]) or 1, -nearness)
+                    values[i] += stride * context().ldexp(abs(values[i]) or 1, -nearness)
                 try:
                     if not all(divisors := self._divisors(values, wanted)):
                         return None
-                    found = list(map(mpmath.mpmathify, self._formula(values, wanted) + divisors))
+                    found = list(map(context().mpmathify, self._formula(values, wanted) + divisors))
                 except (ZeroDivisionError, ValueError):  # the second is Γ at a pole
                     return None
-            return found if all(map(mpmath.isfinite, found)) else None
+            return found if all(map(context().isfinite, found)) else None
 
         return _settled(attempt(*pair) for pair in enumerate(self._guards))
 
     def _limit(self, arguments: Sequence[Argument]) -> mpf | None:
         """The limit, if it is the same along each argument that leads out of the singularity."""
-        near = mpmath.mp.prec + 16 + min(_spread(arguments), _GUARDS[-1])
+        near = context().prec + 16 + min(_spread(arguments), _GUARDS[-1])
         free = [i for i, symbol in enumerate(self._parameters) if not symbol.is_integer]
         axes = [i for i in free if self._at(arguments, {i: 1}, near) is not None]
         directions = [{i: 1} for i in axes]
@@ -102,11 +111,11 @@ class Evaluator:
 
 def _spread(arguments: Sequence[Argument]) -> int:
     """The bits that a sum of 1 and an argument may lose."""
-    return max((abs(mpmath.mag(x)) for x in map(_number, arguments) if x), default=0)
+    return max((abs(context().mag(x)) for x in map(_number, arguments) if x), default=0)
 
 
 def _agree(left: mpf, right: mpf) -> bool:
-    return bool(abs(left - right) <= mpmath.ldexp(abs(right), -mpmath.mp.prec - 2))
+    return bool(abs(left - right) <= context().ldexp(abs(right), -context().prec - 2))
 
 
 def _settled(attempts: Iterable[list[mpf] | None]) -> mpf | None:
@@ -120,8 +129,8 @@ def _settled(attempts: Iterable[list[mpf] | None]) -> mpf | None:
         sizes += [abs(found[0])] if found else []
         before = found
     # A value that falls with every guard bit is round-off of 0.
-    vanishes = is_steady and sizes[-1] <= mpmath.ldexp(max(sizes[-3:]), -32)
-    return mpmath.mp.zero if vanishes else None
+    vanishes = is_steady and sizes[-1] <= context().ldexp(max(sizes[-3:]), -32)
+    return context().zero if vanishes else None
 
 
 def _outside_integrals(expression: sp.Expr) -> Iterator[sp.Expr]:
@@ -148,8 +157,7 @@ def _compiled(
     slots = sp.symbols(f"slot:{len(parameters) + len(integrals)}", seq=True)
     names = dict(zip([*parameters, *integrals], slots, strict=True))
     bodies = [expression.xreplace(names) for expression in expressions]
-    printer = _Printer({"fully_qualified_modules": False, "order": "none"})
-    formula = sp.lambdify(slots, bodies, "mpmath", printer, cse=cse, docstring_limit=0)
+    formula = compiled(slots, bodies, cse=cse)
     return lambda values, bits: formula(*values, *(each(values, bits) for each in quadratures))
 
 
@@ -175,9 +183,9 @@ class _Quadrature:
         @lru_cache(maxsize=1)
         def limits(_precision: int) -> list[mpf]:
             """Afresh at each precision, so that a singular end at π/2 is where it should be."""
-            return list(map(mpmath.mpmathify, self._limits(values, bits)))
+            return list(map(context().mpmathify, self._limits(values, bits)))
 
-        low, high = limits(mpmath.mp.prec)
+        low, high = limits(context().prec)
         if (setting := (bits, *(values[i] for i in self._used))) != self._setting:
             self._setting, self._known = setting, []
         done_low, done_high, done = self._longest_part(low, high)
@@ -185,7 +193,7 @@ class _Quadrature:
             return done
 
         def rest(x: mpf) -> mpf:
-            ends = limits(mpmath.mp.prec)
+            ends = limits(context().prec)
             start, stop = (done_high, ends[1]) if done_low == low else (ends[0], done_low)
             start = ends[0] if start == low else start
             place = start + (stop - start) * x
@@ -198,7 +206,7 @@ class _Quadrature:
 
     def _longest_part(self, low: mpf, high: mpf) -> tuple[mpf, mpf, mpf]:
         """A known integral over a part of the interval, from one of its ends."""
-        parts = [(low, low, mpmath.mp.zero)]
+        parts = [(low, low, context().zero)]
         for start, stop, value in self._known:
             if (start == low or stop == high) and (
                 low <= start < stop <= high or low >= start > stop >= high
@@ -207,28 +215,20 @@ class _Quadrature:
         return max(parts, key=lambda part: abs(part[1] - part[0]))
 
 
-class _Printer(MpmathPrinter):  # type: ignore[misc]
-    def _print_Add(self, total: sp.Add, order: None = None) -> str:
-        # Python cannot compile a + b + … with thousands of terms.
-        return f"fsum([{', '.join(map(self._print, total.args))}])"
-
-    def _print_RisingFactorial(self, product: sp.RisingFactorial) -> str:
-        # sympy would write a ratio of Gamma functions, which have poles where this has none.
-        return f"rf({', '.join(map(self._print, product.args))})"
-
-
 def _number(value: Argument) -> mpf:
     """At the working precision, so that "0.1", Fraction(1, 3) and sympy's √2 lose nothing."""
     try:
         if isinstance(value, sp.Expr) and not value.is_Float:
-            real, imaginary = value.evalf(mpmath.mp.dps + 5).as_real_imag()
-            number = mpmath.mpc(real, imaginary) if imaginary else mpf(real)
+            real, imaginary = value.evalf(context().dps + 5).as_real_imag()
+            number = context().mpc(real, imaginary) if imaginary else context().mpf(real)
+        elif isinstance(value, type(mpmath.pi)):  # a constant, which has any precision
+            number = context().convert(value(prec=context().prec))
         else:
-            number = mpmath.mpmathify(value)
+            number = context().mpmathify(value)
     except (TypeError, ValueError, AttributeError, ZeroDivisionError):
-        number = mpmath.nan
-    if not mpmath.isfinite(number):
+        number = context().nan
+    if not context().isfinite(number):
         raise InputError(
             f'{excerpt(value)} is not a finite number. Give one number, such as 2, "0.1" or an mpf.'
         )
-    return +number if isinstance(number, type(mpmath.pi)) else number
+    return number

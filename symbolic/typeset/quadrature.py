@@ -8,11 +8,12 @@ an end that resists is given to the tanh-sinh rule.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from itertools import count, pairwise
 
-import mpmath
-from mpmath import mpf
+from mpmath import MPContext, mpf
+
+from condot.symbolic.algebra.precision import context
 
 _SPARE_BITS = 32
 _MOST_SPLITS = 400
@@ -32,7 +33,7 @@ class _Panel:
     depth: int
     value: mpf
     size: mpf
-    error: mpf = mpmath.inf
+    error: mpf = math.inf
 
 
 def unit_quadrature(integrand: Callable[[mpf], mpf], bits: int, finest: int = 0) -> mpf:
@@ -42,24 +43,26 @@ def unit_quadrature(integrand: Callable[[mpf], mpf], bits: int, finest: int = 0)
     than that error, the round-off is the limit: the caller sees it by changing the precision.
     A peak at an end is looked for down to a width of 2^−finest, even if it has no tails to see.
     """
-    with mpmath.workprec(max(mpmath.mp.prec, bits + finest + _SPARE_BITS)):
+    with context().workprec(max(context().prec, bits + finest + _SPARE_BITS)):
         noise = _round_off(integrand)
-        near = [mpmath.ldexp(1, -n) for n in range(8, finest, 8)]
-        cuts = sorted([mpf(0), *near, *(1 - x for x in near), mpf(1)])
+        near = [context().ldexp(1, -n) for n in range(8, finest, 8)]
+        cuts = sorted([context().mpf(0), *near, *(1 - x for x in near), context().mpf(1)])
         panels = [_gauss(integrand, low, high, 0, bits) for low, high in pairwise(cuts)]
         for _ in range(_MOST_SPLITS + 4 * finest):
-            tolerance = mpmath.ldexp(mpmath.fsum(panel.size for panel in panels), -bits) + noise
-            if mpmath.fsum(panel.error for panel in panels) <= tolerance:
-                return mpmath.fsum(panel.value for panel in panels)
+            tolerance = (
+                context().ldexp(context().fsum(panel.size for panel in panels), -bits) + noise
+            )
+            if context().fsum(panel.error for panel in panels) <= tolerance:
+                return context().fsum(panel.value for panel in panels)
             panels.sort(key=lambda panel: panel.error)
             panels += _refined(integrand, panels.pop(), bits, tolerance / 8)
     raise NoConvergenceError
 
 
 def _round_off(integrand: Callable[[mpf], mpf]) -> mpf:
-    places = [mpmath.sqrt(n) % 1 for n in (2, 3, 5)]
+    places = [context().sqrt(n) % 1 for n in (2, 3, 5)]
     values = list(map(integrand, places))
-    with mpmath.extraprec(_SPARE_BITS):
+    with context().extraprec(_SPARE_BITS):
         return 256 * max(abs(integrand(x) - y) for x, y in zip(places, values, strict=True))
 
 
@@ -69,7 +72,7 @@ def _refined(
     is_stubborn = (panel.low == 0 or panel.high == 1) and panel.depth % 12 == 11
     if is_stubborn and (whole := _tanh_sinh(integrand, panel, bits, tolerance)):
         return [whole]
-    with mpmath.extraprec(2 * panel.depth):
+    with context().extraprec(2 * panel.depth):
         # Off centre, or a pole there would cancel; and elsewhere for each `bits`, so that two runs
         # do not overlook the same thing.
         cut = panel.low + (panel.high - panel.low) * (448 + bits % 61) / 1024
@@ -79,8 +82,8 @@ def _refined(
     return [_Panel(x.low, x.high, x.depth, x.value, x.size, error) for x in parts]
 
 
-@cache
-def _gauss_nodes(n: int) -> list[tuple[mpf, mpf]]:
+@lru_cache(maxsize=256)
+def _gauss_nodes(mp: MPContext, n: int) -> list[tuple[mpf, mpf]]:
     """An even number of nodes on [0, 1], with their weights, good for five bits a node.
 
     Newton's method runs on integers: mpmath's own nodes take longer than most integrals.
@@ -97,19 +100,19 @@ def _gauss_nodes(n: int) -> list[tuple[mpf, mpf]]:
             gap = one - (x * x >> bits)
             slope = (n * (lower - (x * legendre >> bits)) << bits) // gap
             x -= (legendre << bits) // slope
-        with mpmath.workprec(bits):
-            weight = mpf(one**3) / (gap * slope**2)
-            nodes += [(mpf(one + sign * x) / (2 * one), weight) for sign in (-1, 1)]
+        with mp.workprec(bits):
+            weight = mp.mpf(one**3) / (gap * slope**2)
+            nodes += [(mp.mpf(one + sign * x) / (2 * one), weight) for sign in (-1, 1)]
     return sorted(nodes)
 
 
 def _gauss(integrand: Callable[[mpf], mpf], low: mpf, high: mpf, depth: int, bits: int) -> _Panel:
-    nodes, width = _gauss_nodes(4 * (bits // 16 + 1)), high - low
+    nodes, width = _gauss_nodes(context(), 4 * (bits // 16 + 1)), high - low
     terms = [weight * integrand(low + width * x) for x, weight in nodes]
-    size = width * mpmath.fsum(terms, absolute=True)
-    if not mpmath.isfinite(size):
+    size = width * context().fsum(terms, absolute=True)
+    if not context().isfinite(size):
         raise ZeroDivisionError
-    return _Panel(low, high, depth, width * mpmath.fsum(terms), size)
+    return _Panel(low, high, depth, width * context().fsum(terms), size)
 
 
 def _tanh_sinh(
@@ -122,26 +125,28 @@ def _tanh_sinh(
         terms = []
         for n in count():
             u = first + n * stride
-            gap = 1 / (1 + mpmath.exp(mpmath.pi * mpmath.sinh(u)))
-            nearness = -int(mpmath.mag(gap))
+            gap = 1 / (1 + context().exp(context().pi * context().sinh(u)))
+            nearness = -int(context().mag(gap))
             # The node must differ from the end, and the integrand may cancel there.
-            with mpmath.extraprec(4 * (nearness + panel.depth) if end in (0, 1) else panel.depth):
+            with context().extraprec(
+                4 * (nearness + panel.depth) if end in (0, 1) else panel.depth
+            ):
                 value = integrand(end + sign * width * gap)
-            terms.append(value * width * mpmath.pi * mpmath.cosh(u) * gap * (1 - gap))
+            terms.append(value * width * context().pi * context().cosh(u) * gap * (1 - gap))
             if nearness > bits and abs(terms[-1]) <= tolerance / 256:
                 break
             if nearness > _NEAREST * bits:
                 raise NoConvergenceError
         return terms
 
-    step, before = mpf(1) / 2, mpmath.inf
-    terms = tail(panel.low, 1, mpf(0), step) + tail(panel.high, -1, step, step)
+    step, before = context().mpf(1) / 2, context().inf
+    terms = tail(panel.low, 1, context().mpf(0), step) + tail(panel.high, -1, step, step)
     for _ in range(bits.bit_length() - 1):
         terms += tail(panel.low, 1, step / 2, step) + tail(panel.high, -1, step / 2, step)
         step /= 2
-        value = step * mpmath.fsum(terms)
+        value = step * context().fsum(terms)
         if (error := abs(value - before)) <= tolerance:
-            size = step * mpmath.fsum(terms, absolute=True)
+            size = step * context().fsum(terms, absolute=True)
             return _Panel(panel.low, panel.high, panel.depth + 1, value, size, error)
         before = value
     return None

@@ -1,5 +1,6 @@
 """Results with integrals, removable singularities and poles, against closed forms."""
 
+from concurrent.futures import ThreadPoolExecutor, wait
 from fractions import Fraction
 
 import mpmath
@@ -130,3 +131,15 @@ def test_a_symbol_may_have_the_name_of_a_function():
     names = {name: sp.Symbol(name) for name in ("mpf", "fsum", "x0", "e")}
     formula = over_path(sum(names.values()) * t / 3) + sp.E
     assert_right(function(formula, **names)(1, 2, 4, 5), 2 + sp.E)
+
+
+def test_threads_share_an_integral_and_never_change_the_global_precision():
+    integral, seen = function(over_path(1 / VARIANCE), lam=lam), set()
+    with ThreadPoolExecutor(3) as pool:
+        jobs = {n: pool.submit(integral, n * n) for n in range(1, 7)}
+        while wait(jobs.values(), timeout=0.001).not_done:
+            seen.add(mpmath.mp.prec)
+    assert seen == {mpmath.mp.prec} == {53}
+    for n, job in jobs.items():
+        assert type(job.result()) is mpmath.mpf
+        assert_right(job.result(), n * sp.pi / 2)

@@ -1,7 +1,9 @@
 """`derive sampler-error`: known values, the limits of an expansion, parameters, and its check."""
 
 import json
+import random
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache
 
 import mpmath
@@ -10,6 +12,7 @@ import sympy as sp
 
 import condot
 from condot.symbolic.algebra import fractions, integration
+from condot.symbolic.checking.extrapolation import Comparison, ExpansionCheck
 from condot.symbolic.derivations import DerivationError
 from condot.symbolic.path import lam
 from condot.symbolic.sampler_error import total
@@ -303,3 +306,31 @@ def test_the_command_checks_plots_and_writes_latex(cli, tmp_path, pdflatex):
     assert found["vanishes_at"] == [{"theta": "1/2"}]
     pdflatex(cli(*words, "--standalone").out)
     assert cli("derive", "condot-bias", "--beta", "1-t").status == 2
+
+
+def test_a_row_agrees_only_if_its_printed_gap_is_within_its_printed_margin():
+    draw, verdicts = random.Random(0), set()
+    for _ in range(500):
+        value, change = (mpmath.mpf(10) ** draw.uniform(*x) for x in ((-9, 9), (-14, -4)))
+        fitted = value * (1 + change * draw.uniform(-60, 60))
+        row = Comparison("", (1, 0), value, fitted, value * change, value, 1e-11)
+        (cells,) = ExpansionCheck({}, (row,), {}).to_json()["terms"]
+        gap = abs(Fraction(cells["derived"]) - Fraction(cells["fitted"]))
+        assert (gap <= Fraction(cells["uncertainty"])) == (cells["verdict"] == "agrees")
+        verdicts.add(cells["verdict"])
+    assert verdicts == {"agrees", "disagrees"}
+
+
+KARRAS = "(80 - (80^(1/r) + t*((1/500)^(1/r) - 80^(1/r)))^r)/(80 - 1/500)"
+
+
+@pytest.mark.parametrize(("grid", "value"), [(KARRAS, 7), ("(r^t-1)/(r-1)", "1/3")])
+def test_a_grid_may_have_a_parameter_in_an_exponent_or_a_base(grid, value):
+    derivation = derived(method="euler", grid=grid, parameters="r", order=1)
+    assert list(derivation.coefficients) == [1]
+    assert derivation.check(r=value)
+
+
+@pytest.mark.parametrize("grid", ["tan(pi*t/2)/(1+tan(pi*t/2))", "2/pi*atan(t/(1-t))"])
+def test_a_grid_may_reach_its_end_only_as_a_limit(grid):
+    assert derived(method="euler", grid=grid, order=1).check()
