@@ -1,5 +1,6 @@
 """Exact rationals to and from decimal text. A typed 0.1 means 1/10."""
 
+import math
 import re
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
 from fractions import Fraction
@@ -68,3 +69,8 @@ def is_decimal(value: Fraction) -> bool:
 def exact_text(value: Fraction) -> str:
     """Text that `exact_number` reads back unchanged: a decimal if there is one, else p/q."""
     return decimal_text(value) if is_decimal(value) else str(value)
+
+
+def log10(value: Fraction) -> float:
+    """Return log₁₀ of a positive fraction, which may lie outside float64's range."""
+    return math.log10(value.numerator) - math.log10(value.denominator)

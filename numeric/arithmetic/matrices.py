@@ -18,8 +18,10 @@ def from_ball_matrix(matrix: BallMatrix) -> Array:
     return np.fromiter(matrix.entries(), dtype=object).reshape(matrix.nrows(), matrix.ncols())
 
 
-def times_vector(matrix: BallMatrix, vector: Array) -> Array:
-    """flint's `matrix` applied to a vector of balls."""
+def times_vector(matrix: BallMatrix | Array, vector: Array) -> Array:
+    """Apply flint's matrix to a vector of balls, or an array to a vector of any arithmetic."""
+    if isinstance(matrix, np.ndarray):
+        return np.asarray(matrix @ vector)
     return from_ball_matrix(matrix * ball_matrix(vector[:, None]))[:, 0]
 
 
@@ -30,15 +32,20 @@ def matrix_product(left: Array, right: Array) -> Array:
     return np.asarray(left @ right)
 
 
-def pseudo_inverse(values: Array) -> BallMatrix:
-    """Of balls' centres with independent rows, as flint's matrix. It is approximate."""
+def pseudo_inverse(values: Array) -> BallMatrix | Array | None:
+    """Approximate the pseudo-inverse of a matrix with independent rows.
+
+    For balls the result is flint's matrix. A matrix of mpmath's floats must be square.
+    """
+    if not isinstance(values.flat[0], flint.arb):
+        return approximate_inverse(values)
     matrix = ball_matrix(centres(values))
     gram = (matrix * matrix.transpose()).mid()
     return gram.solve(matrix, nonstop=True, algorithm="approx").transpose()
 
 
 def approximate_inverse(values: Array) -> Array | None:
-    """Of a square array of balls or of mpmath's floats; None if it seems singular."""
+    """Invert a square array of balls or of mpmath's floats. Return None if it seems singular."""
     if isinstance(values.flat[0], flint.arb):
         inverse = from_ball_matrix(ball_matrix(values).inv(nonstop=True))
         return centres(inverse) if all(entry.is_finite() for entry in inverse.flat) else None

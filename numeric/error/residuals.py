@@ -8,7 +8,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from condot.numeric.arithmetic import Arithmetic, Array, BallMatrix, ball_matrix, from_ball_matrix
+from condot.numeric.arithmetic import (
+    Arithmetic,
+    Array,
+    Ball,
+    BallMatrix,
+    ball_matrix,
+    from_ball_matrix,
+)
 from condot.numeric.error.distance import relative_errors, scale_units
 from condot.numeric.error.products import Jet, Steps, blocks
 from condot.numeric.problem import Problem
@@ -31,7 +38,7 @@ class Residuals:
 
 
 class ResidualMap:
-    """c ↦ `Residuals` for a problem's sampler, at ascending `variances`, in floats or on balls."""
+    """c ↦ `Residuals` for a problem's sampler, at ascending `variances`, in any arithmetic."""
 
     def __init__(
         self,
@@ -42,7 +49,7 @@ class ResidualMap:
     ) -> None:
         self._arithmetic = arithmetic
         self._variances = arithmetic.array(map(Fraction, variances))
-        self._on_balls = self._variances.dtype == object
+        self._on_balls = isinstance(self._variances[0], Ball)
         self._deviations = arithmetic.apply("sqrt", self._variances)
         self._units = scale_units(self._deviations)
         self._first_positive = int(variances[0] == 0)

@@ -1,4 +1,4 @@
-"""The paper's iteration, and the polish of its root."""
+"""The paper's iteration, which finds an exact polynomial schedule from K/S."""
 
 from condot.numeric.solvers.paper.iteration import MAX_UPDATES, Iterate, Iteration, Measure
 from condot.numeric.solvers.paper.preparation import log_errors, prepare, working_digits

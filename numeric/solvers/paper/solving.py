@@ -8,9 +8,10 @@ from condot.limits import MAX_SEARCHED_STEPS
 from condot.numeric.arithmetic import ArithmeticName, as_arithmetic, iterating
 from condot.numeric.error import check_mpmath_size, tolerance
 from condot.numeric.problem import Problem
+from condot.numeric.schedule.chebyshev import to_chebyshev
 from condot.numeric.solvers.paper.iteration import MAX_UPDATES
-from condot.numeric.solvers.paper.polish import polished
 from condot.numeric.solvers.paper.preparation import log_errors, prepare, working_digits
+from condot.numeric.solvers.polynomial.refine import refine
 from condot.numeric.solvers.solution import Solution
 
 
@@ -29,11 +30,17 @@ def iterate(problem: Problem, digits: int, arithmetic: ArithmeticName = "balls")
 
 
 def papers_root(problem: Problem, digits: int, arithmetic: ArithmeticName = "balls") -> Solution:
-    """The iteration's result, polished: the paper stops on absolute errors, not relative ones."""
+    """Run the iteration, then refine its result to the root itself by Newton's method.
+
+    The paper stops on absolute errors, which leaves a small variance with too few digits.
+    """
     found = iterate(problem, digits, arithmetic)
     if found.failure is not None:
         return found
-    return replace(found, schedule=polished(problem, found.schedule, digits, arithmetic))
+    start, lost = to_chebyshev(found.schedule.theta), working_digits(problem, 0, arithmetic)
+    variances = problem.target.variances
+    root = refine(problem, variances, start, digits, arithmetic=arithmetic, lost_digits=lost)
+    return replace(found, schedule=root.schedule) if root else found
 
 
 def _check(problem: Problem) -> None:

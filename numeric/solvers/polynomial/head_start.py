@@ -19,7 +19,7 @@ _GRAM_DIGITS = 100  # the pseudo-inverse squares the condition number
 
 def head_start(
     problem: Problem, variances: Sequence[Fraction], start: Array
-) -> tuple[Array, BallMatrix | None]:
+) -> tuple[Array, BallMatrix | Array | None]:
     """Exact coefficients, at `start` or nearer the root, and the Jacobian's pseudo-inverse there.
 
     That is None if round-off hides the Jacobian.

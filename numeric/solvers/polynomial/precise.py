@@ -1,4 +1,4 @@
-"""Residuals on balls, by whichever way is quicker at this number of steps."""
+"""High-precision residuals, step by step or from Gamma functions, whichever is quicker."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ from typing import Protocol
 import flint
 import numpy as np
 
-from condot.numeric.arithmetic import Arithmetic, Array
+from condot.numeric.arithmetic import Arithmetic, Array, Balls
 from condot.numeric.error import fast_products, relative_errors
 from condot.numeric.error.gamma_products import gamma_pays, lost_bits
 from condot.numeric.error.residuals import ResidualMap, Residuals
@@ -18,7 +18,7 @@ from condot.numeric.target import Target
 
 
 class PreciseMap(Protocol):
-    """c ↦ `Residuals` on balls."""
+    """A function from Chebyshev coefficients to high-precision `Residuals`."""
 
     def __call__(self, coefficients: Array, *, jacobian: bool = False) -> Residuals: ...
 
@@ -30,10 +30,10 @@ def precise_map(
     arithmetic: Arithmetic,
     digits: int,
 ) -> PreciseMap:
-    """c ↦ residuals at `variances`, in the ball arithmetic in force, which has `digits`."""
+    """Choose how to compute the residuals at `variances`, in an arithmetic that has `digits`."""
     # Differences take a product for each coefficient. With spare ones, stepping is quicker at any
     # S that is searched.
-    if degree == len(variances) and gamma_pays(problem, degree):
+    if isinstance(arithmetic, Balls) and degree == len(variances) and gamma_pays(problem, degree):
         return _GammaMap(problem, variances, arithmetic, digits)
     return ResidualMap(problem, variances, degree, arithmetic)
 
