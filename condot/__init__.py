@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from condot.numeric.schedule import Schedule as Schedule
     from condot.numeric.solvers.closed_form.budget import Budget as Budget
     from condot.numeric.target import Target as Target
+    from condot.readers import load_mixture as load_mixture
     from condot.readers import load_target as load_target
     from condot.schedule_file import load_calibration as load_calibration
     from condot.symbolic.checking.extrapolation import ExpansionCheck as ExpansionCheck
@@ -48,6 +49,7 @@ __version__ = "0.3.0"
 _HOMES = {
     "Target": "numeric.target",
     "load_target": "readers",
+    "load_mixture": "readers",
     "Mixture": "numeric.mixture.target",
     "MixtureError": "numeric.mixture.error",
     "calibrate": "api.calibrate",

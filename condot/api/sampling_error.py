@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 from condot.api import advice
-from condot.api.targets import as_target
+from condot.api.targets import MixtureLike, as_target, as_target_or_mixture
 from condot.calibration import Calibration
 from condot.errors import InputError
 from condot.limits import MAX_DIGITS, MIN_DIGITS, whole_number
@@ -17,7 +17,6 @@ from condot.numeric.arithmetic import ErrorArithmetic, as_error_arithmetic
 from condot.numeric.error import SamplingError, setting_error
 from condot.numeric.grid import GridLike, is_listed
 from condot.numeric.mixture.error import MixtureError, mixture_error, refuse_draws
-from condot.numeric.mixture.forms import MixtureLike, as_mixture
 from condot.numeric.problem import WHOLE_SPAN, Setting, as_any_grid
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.law import sampler_error
@@ -107,7 +106,8 @@ def sampling_error(
         4.56522e-5
     """
     arithmetic = as_error_arithmetic(arithmetic)
-    if (mixture := as_mixture(target)) is None:
+    target = None if target is None else as_target_or_mixture(target)
+    if (mixture := None if isinstance(target, Target) else target) is None:
         refuse_draws(samples, seed)
     if isinstance(beta, Sampler) and sampler is None:
         beta, sampler = None, beta

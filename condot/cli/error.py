@@ -71,7 +71,7 @@ def error(
     road = as_error_arithmetic(arithmetic)
     table = None if sampler is None else open_sampler(sampler)
     saved: Calibration | Path | None = schedule
-    target = given.read_mixture() or (given.read() if schedule is None else given.read_if_given())
+    target = given.read_any() if given.source or schedule is None else given.read_if_given()
     if target is None:
         assert schedule is not None
         saved = open_calibration(schedule)

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Argument, Option
 
@@ -35,12 +35,13 @@ Kind = Annotated[
         "deviations (standard deviations).",
     ),
 ]
-Key = Annotated[str | None, Option("--key", metavar="NAME", help="Which array of an archive.")]
+Key = Annotated[str | None, Option("--key", metavar="NAME", help="Which array or mixture.")]
 Columns = Annotated[
     str | None, Option("--columns", metavar="A,B", help="Which columns, by name or from 1.")
 ]
 Weights = Annotated[
-    str | None, Option("--weights", metavar="COLUMN", help="The column of the samples' weights.")
+    str | None,
+    Option("--weights", metavar="COLUMN", help="The samples' weights, or a list's counts."),
 ]
 Standardize = Annotated[bool, Option("--standardize", help="Scale each coordinate to variance 1.")]
 
@@ -59,25 +60,29 @@ class TargetOptions:
     standardize: Standardize = False
 
     def read(self) -> "Target":
-        """Load the target, and say on standard error what was understood."""
+        """Load one Gaussian, and say on standard error what was understood."""
+        return cast("Target", self.read_any(mixtures=False))
+
+    def read_any(self, mixtures: bool = True) -> "Target | Mixture":
+        """Load a Gaussian or a mixture, and say on standard error what was understood."""
+        from condot.numeric.target import Target
+        from condot.readers import read
+
         if sum(given is not None for given in (self.source, self.variances, self.precisions)) != 1:
             raise InputError(
                 "give exactly one target: a file, paper:A … paper:D, --variances or --precisions."
             )
+        options = self.kind, self.key, self.columns, self.weights, self.standardize
         with showing_progress():
-            target = self._typed() if self.source is None else self._loaded(self.source)
-        print(f"target: {target.describe()}", file=sys.stderr)
-        for text in filter(None, (*target.notes, target.describe_round_off())):
+            target = self._typed() if self.source is None else read(self.source, *options, mixtures)
+        if isinstance(target, Target):
+            what, round_off = target.describe(), target.describe_round_off()
+        else:
+            what, round_off = f"a mixture of {target.describe()}", None
+        print(f"target: {what}", file=sys.stderr)
+        for text in filter(None, (*target.notes, round_off)):
             note(text)
         return target
-
-    def read_mixture(self) -> "Mixture | None":
-        """The mixture that the file holds, unless another option says how to read it."""
-        from condot.numeric.mixture.forms import as_mixture
-
-        if mixture := as_mixture(self.source) if self == TargetOptions(self.source) else None:
-            print(f"target: a mixture of {mixture.describe()}", file=sys.stderr)
-        return mixture
 
     def read_if_given(self) -> "Target | None":
         """For a command that can do without a target."""
@@ -89,18 +94,6 @@ class TargetOptions:
                 "Name the file."
             )
         return None
-
-    def _loaded(self, source: str) -> "Target":
-        from condot.readers import load_target
-
-        return load_target(
-            source,
-            kind=self.kind,
-            key=self.key,
-            columns=self.columns,
-            weights=self.weights,
-            standardize=self.standardize,
-        )
 
     def _typed(self) -> "Target":
         from condot.numeric.target import Target, target_of

@@ -3,14 +3,17 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 from condot.errors import InputError, excerpt
-from condot.numeric.mixture.recognition import refuse_mixture
+from condot.numeric.mixture.recognition import is_mixture_object, one_gaussian_only
 from condot.numeric.target import Numbers, Target
-from condot.readers.request import IN_MEMORY, KINDS, Request, column_names, refuse_flags
+from condot.readers.request import IN_MEMORY, KINDS, MATRICES, Request, column_names, refuse_flags
 
-__all__ = ["TargetLike", "load_target"]
+if TYPE_CHECKING:
+    from condot.numeric.mixture.target import Fitted, Mixture
+
+__all__ = ["TargetLike", "load_mixture", "load_target", "read"]
 
 TargetLike: TypeAlias = (
     Target
@@ -44,8 +47,9 @@ def load_target(
             `"variances"`, `"precisions"` or `"deviations"` (standard deviations).
         key: Which array of an archive or a dict.
         columns: Which columns: names, or numbers counting from 1, such as `"a,b"` or `"3-6"`.
-        weights: The samples' weights: a column's name or number, an array's name in the archive,
-            or the weights themselves. Whole numbers count repeats; any others are relative.
+        weights: The weights of samples, or with a list's `kind`, how often each value occurs.
+            Give a column's name or number, an array's name in the archive, or the numbers
+            themselves. Whole numbers count repeats; any other weights of samples are relative.
         standardize: Give each coordinate mean 0 and variance 1.
 
     Returns:
@@ -62,6 +66,52 @@ def load_target(
         >>> condot.load_target([2, 3], kind="deviations").variances
         (Fraction(4, 1), Fraction(9, 1))
     """
+    return cast(Target, read(source, kind, key, columns, weights, standardize, mixtures=False))
+
+
+def load_mixture(
+    source: "TargetLike | Mixture | Fitted", *, kind: str | None = None, key: str | None = None
+) -> "Mixture":
+    """Read a mixture of Gaussians from a file, or from data in memory.
+
+    It reads every format that `load_target` reads, with the names and layouts of scikit-learn,
+    MATLAB, VLFeat and others. The result's `notes` say what was left out.
+
+    Args:
+        source: A path, a dict of arrays, a list of components, a data frame or a fitted model.
+        kind: What an array named `sigma` holds: `"deviations"` or `"variances"`.
+        key: Which mixture, if there are several.
+
+    Returns:
+        The mixture.
+
+    Raises:
+        InputError: The source holds no mixture, or its layout is in doubt.
+
+    Examples:
+        >>> import condot
+        >>> saved = {"pi": [0.3, 0.7], "mu": [-3, 3], "sigma": [0.5, 2]}
+        >>> condot.load_mixture(saved, kind="deviations").variances.tolist()
+        [[0.25], [4.0]]
+    """
+    if isinstance(found := read(source, kind, key), Target):
+        raise InputError(
+            "the source holds one Gaussian, which condot.load_target reads. A mixture needs "
+            "arrays named weights, means and covariances."
+        )
+    return found
+
+
+def read(
+    source: "TargetLike | Mixture | Fitted",
+    kind: str | None = None,
+    key: str | None = None,
+    columns: str | int | Iterable[str | int] | None = None,
+    weights: str | int | Numbers | None = None,
+    standardize: bool = False,
+    mixtures: bool = True,
+) -> "Target | Mixture":
+    """Read one Gaussian or, if `mixtures` allows it, a mixture. The file is opened only once."""
     if kind is not None and kind not in KINDS:
         raise InputError(f"--as cannot be {excerpt(kind)}. Choose from {', '.join(KINDS)}.")
     if isinstance(source, Target) or (isinstance(source, str) and source[:6].lower() == "paper:"):
@@ -69,22 +119,34 @@ def load_target(
         what = "a Target" if isinstance(source, Target) else source
         refuse_flags(what, flags | {"--standardize": standardize or None})
         return source if isinstance(source, Target) else Target.paper(source[6:])
-    if key is None:
-        refuse_mixture(source)
+    if is_mixture_object(source):
+        if not mixtures:
+            raise one_gaussian_only()
+        from condot.numeric.mixture.target import Mixture
+
+        refuse_flags("a mixture in memory", {"--as": kind, "--key": key})
+        return (
+            source if isinstance(source, Mixture) else Mixture.from_sklearn(cast("Fitted", source))
+        )
     if weights is not None:
-        if kind not in (None, "samples"):
-            raise InputError(f"--weights is for samples. Leave it out, or leave out --as {kind}.")
-        kind, weights = "samples", weights if isinstance(weights, Iterable) else str(weights)
+        if kind in MATRICES:
+            raise InputError(
+                f"--weights is for samples and lists. Leave it out, or leave out --as {kind}."
+            )
+        kind, weights = (
+            kind or "samples",
+            weights if isinstance(weights, Iterable) else str(weights),
+        )
     path = os.fsdecode(source) if isinstance(source, str | os.PathLike) else None
     key = None if key is None else str(key)
     names = None if columns is None else column_names(columns)
     request = Request(path or IN_MEMORY, kind, key, names, weights, bool(standardize))
 
     # The paper's targets do not wait for the readers.
-    from condot.readers.contents import target_in
+    from condot.readers.contents import law_in
     from condot.readers.files import opened
 
     if path is None:
-        return target_in(source, request)
+        return law_in(source, request, mixtures)
     with opened(Path(path)) as contents:
-        return target_in(contents, request)
+        return law_in(contents, request, mixtures)

@@ -3,19 +3,23 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from condot.errors import InputError, excerpt
-from condot.limits import MAX_VARIANCES
+from condot.limits import MAX_COMPONENTS
 from condot.numeric.arithmetic import Array
-from condot.numeric.target.entries import as_array, as_floats, exact_vector, shape_text
+from condot.numeric.mixture.recognition import are_shares, split_name
+from condot.numeric.target.entries import as_array, as_floats, shape_text
 from condot.readers.binary import StoredArray
-from condot.readers.bookkeeping import is_weight, linear, own_names
+from condot.readers.bookkeeping import linear, own_names
 from condot.readers.frames import field_names, shape_of
+from condot.readers.matlab import Opaque
 from condot.readers.names import KIND_OF_LIST, SPREADS, hint, is_setting, meaning, qualifier, role
+from condot.readers.omissions import is_multiplicity, leave_out, may_weigh
 from condot.readers.request import KIND_OF_TABLE, LISTS, MATRICES, Request, joined, listed
 from condot.readers.symmetry import is_list, is_square
 
@@ -29,6 +33,8 @@ Shapes = dict[str, tuple[int, ...]]
 def holds_columns(archive: Mapping[Any, Any], request: Request) -> bool:
     """Whether the entries are the columns of one table, as pandas writes them."""
     values = list(archive.values())
+    if any(isinstance(value, Opaque) for value in values):
+        return False
     if {"columns", "data"} <= set(archive) <= {"columns", "data", "index"}:
         return True
     if all(isinstance(value, Mapping) for value in values):
@@ -39,7 +45,8 @@ def holds_columns(archive: Mapping[Any, Any], request: Request) -> bool:
     if len(values) < 2 or len(shapes) > 1 or len(shapes.pop() or ()) != 1:
         return False
     names = list(map(str, archive))
-    if request.weights is not None or own_names(names) or request.columns:
+    is_weighted = request.weights is not None and request.kind == "samples"
+    if is_weighted or own_names(names) or request.columns:
         return True
     if any(isinstance(value, StoredArray) for value in values):
         return False
@@ -67,36 +74,93 @@ def grouped(value: Any) -> Any:
 
 
 def chosen_entry(entries: dict[str, Any], request: Request) -> tuple[Any, Request]:
+    """Choose the array that is the target, and put its mean and its weights into the request."""
     if {"format", "shape", "data"} <= set(entries) and not shape_of(entries["format"]):
         raise InputError(
             f"{request.source} holds a sparse matrix. Read it with scipy.sparse.load_npz, and "
             "save its toarray() as .npy."
         )
     shapes = {name: s for name, value in entries.items() if (s := shape_of(value)) is not None}
+    objects = [value for value in entries.values() if isinstance(value, Opaque)]
+    is_meant = any(x.is_distribution for x in objects) or not any(map(hint, shapes))
+    if objects and is_meant and request.key not in shapes:
+        other = f", or choose --key from {_described(shapes)}" if shapes else ""
+        raise InputError(
+            f"{request.source} holds a MATLAB object, which only MATLAB can read. Save the "
+            "object's arrays instead: for a gmdistribution, its mu, Sigma and ComponentProportion"
+            f"{other}."
+        )
     name = str(request.key) if request.key in entries else _choice(entries, shapes, request)
     if name != request.key and len(entries) > 1:
         request = request.for_choice(name)
     value, shape, weights = entries[name], shapes.get(name, ()), request.weights
-    if isinstance(weights, str) and weights in shapes:
-        weights = linear(weights, as_floats(_loaded(entries[weights]), "weights"))
-    elif weights is None and len(shape) > 1 and not is_square(shape):
-        for other in filter(lambda n: "weight" in n.lower() or is_weight(n), shapes):
-            if shapes[other] == shape[:1]:
-                request.note(f"to weight the samples, say --weights {excerpt(other)}.")
-    if is_list(shape) and "multiplicities" in entries and hint(name) in SPREADS:
-        value = _repeated(value, entries["multiplicities"])
     mean, means = None, _means_of(name, shapes) if name in shapes else []
-    if len(means) > 1:
-        request.note(f"left out {listed(means)}: any of them could be the mean.")
-    elif means and hint(name) == "eigenvalues":
+    used = [name]
+    if len(means) == 1 and hint(name) == "eigenvalues":
         request.note(f"left out {listed(means)}: eigenvalues alone give it no axes.")
-    elif means:
+    elif len(means) == 1:
         mean = _loaded(entries[means[0]]).ravel()
+    if weights is None and is_list(shape) and request.kind != "samples":
+        folder = name[: name.rfind("/") + 1]
+        found = [n for n in shapes if is_multiplicity(n.removeprefix(folder), bool(means))]
+        found = [n for n in found if n != name and math.prod(shapes[n]) == math.prod(shape)]
+        weights = found[0] if len(found) == 1 and (hint(name) or request.key) else None
+    if isinstance(weights, str) and weights in shapes:
+        used.append(weights)
+        if request.kind != "samples":
+            request.note(f"each value was repeated as often as {excerpt(weights)} says.")
+        weights = linear(weights, as_floats(_loaded(entries[weights]), "weights"))
+    _account_for_the_rest(entries, shapes, used, means, request)
     # Among lists of one length, only a name that is known whole can choose.
-    rivals = [*means, *(other for other in shapes if other != name and shapes[other] == shape)]
+    rivals = [*means, *(other for other in shapes if other not in used and shapes[other] == shape)]
     is_chosen = request.key == name and hint(name) != "deviations"
     rival = rivals[0] if rivals and shape and not is_chosen else ""
     return value, replace(request, key=None, label=name, weights=weights, mean=mean, rival=rival)
+
+
+def _account_for_the_rest(
+    entries: dict[str, Any], shapes: Shapes, used: list[str], means: list[str], request: Request
+) -> None:
+    """Name the arrays that are not used, and refuse those that could change the target."""
+    name, shape = used[0], shapes.get(used[0], ())
+    is_matrix = not is_list(shape) and is_square(shape) and request.kind != "samples"
+    are_samples = request.kind == "samples" or not (is_matrix or is_list(shape))
+
+    def matters(other: str) -> bool:
+        size = math.prod(shapes[other])
+        if not is_list(shapes[other]):
+            is_mean = hint(other) == "mean" or split_name(other)[1] == "means"
+            return is_mean and not are_samples and size != max(shape, default=1)
+        is_layer = other.endswith("weight") and f"{other[:-6]}bias" in shapes  # of a network
+        if is_layer or (is_matrix and size in shape):
+            return False
+        with suppress(InputError):
+            if size in shape or size <= MAX_COMPONENTS:
+                values = as_floats(_loaded(entries[other]), "array").ravel()
+                fits = size in shape or are_shares(values)
+                return fits and may_weigh(other, values, are_samples)
+        return False
+
+    folder = name[: name.rfind("/") + 1] if request.key else ""
+    arrays = [n for n in shapes if n in means or math.prod(shapes[n]) > 1]
+    if not _MODEL.isdisjoint(entries):  # the lists of a model's configuration are its sizes
+        arrays = [n for n in arrays if hint(n)]
+    unread = {
+        other: other in means or (not is_setting(other) and matters(other))
+        for other in arrays
+        if other not in used and [other] != means and other.startswith(folder)
+    }
+    remedy = f"To read {excerpt(name)} alone, say --key {excerpt(name)}"
+    for other in unread:
+        if unread[other] and other not in means and shapes[other] == shape[:1]:
+            how = f"--weights {excerpt(other)}"
+            if are_samples:
+                remedy = f"To weight the samples, say {how}. {remedy}"
+            elif not means:
+                kind = KIND_OF_LIST.get(hint(name) or "", "variances")
+                remedy = f"If those are counts, say {how} with --as {kind}. {remedy}"
+            break
+    leave_out(unread, remedy, request.key == name, request)
 
 
 def _is_setting(name: str, entries: dict[str, Any], shape: tuple[int, ...]) -> bool:
@@ -126,6 +190,8 @@ def _choice(entries: dict[str, Any], every: Shapes, request: Request) -> str:
         shapes = {n: shape for n, shape in every.items() if not _is_setting(n, entries, shape)}
     else:
         shapes = {n: shape for n, shape in every.items() if n.startswith(f"{request.key}/")}
+    counts = [n for n in shapes if n == str(request.weights) or is_multiplicity(n.split("/")[-1])]
+    shapes = {n: shape for n, shape in shapes.items() if n not in counts} or shapes
     if all(hint(name) == "mean" for name in shapes):
         wanted = (
             excerpt(request.key) if request.key else "with the name of a covariance or a spread"
@@ -186,19 +252,6 @@ def _means_of(name: str, shapes: Shapes) -> list[str]:
         # A mean of the wrong length is an error, and is not to be passed over.
         or [other for other in means if qualifier(other) == qualifier(name) and shapes[other]]
     )
-
-
-def _repeated(values: Any, multiplicities: Any) -> Any:
-    """As a saved schedule lists its target."""
-    values = _loaded(values).ravel()
-    counts = exact_vector(_loaded(multiplicities), "multiplicity")
-    whole = all(count.denominator == 1 and count > 0 for count in counts)
-    if not whole or len(counts) != len(values) or sum(counts) > MAX_VARIANCES:
-        raise InputError(
-            "give one multiplicity for each variance: whole numbers from 1 on, with a sum of at "
-            f"most {MAX_VARIANCES:,}."
-        )
-    return np.repeat(values, [int(count) for count in counts])
 
 
 def _loaded(value: Any) -> Array:

@@ -16,6 +16,7 @@ from condot.readers import symmetry
 from condot.readers.columns import Column, Table
 from condot.readers.listings import listed_matrix, may_label
 from condot.readers.names import KIND_OF_LIST, hint
+from condot.readers.omissions import refuse_weighted, repeated
 from condot.readers.request import LISTS, MATRICES, Request, refuse_flags
 from condot.readers.summaries import doubt_unnamed, refuse_by_numbers
 from condot.readers.symmetry import CORNER, is_list, is_square, top
@@ -47,7 +48,8 @@ def array_target(array: Any, request: Request) -> Target:
     """`array` has a shape, and slices of its rows can be read."""
     if 0 in array.shape:
         raise InputError(f"{request.source} holds no numbers. Check how it was saved.")
-    if request.kind in MATRICES or (not request.kind and hint(request.label) in _MAY_BE_MATRIX):
+    may_be_matrix = request.weights is None and hint(request.label) in _MAY_BE_MATRIX
+    if request.kind in MATRICES or (not request.kind and may_be_matrix):
         array = _squared_up(array, request)
     if request.columns or isinstance(request.weights, str):
         array, request = _chosen(array, request)
@@ -140,6 +142,8 @@ def _doubt_samples(head: Array, shape: tuple[int, ...], request: Request) -> Non
         )
     if len(shape) == 2 and not request.numbers:  # a table knows whether it has names
         doubt_unnamed(head, request)
+    if len(shape) == 2:
+        refuse_weighted(head, request)
     elif len(shape) == 3:
         request.note(
             f"each {shape_text(shape[1:])} slice was read as one sample; if the first two axes are "
@@ -183,6 +187,8 @@ def _list_target(array: Any, request: Request) -> Target:
             f"this is {shape_text(shape)}. Choose a column with --columns, or say --as samples."
         )
     values = as_array(array, kind).ravel()
+    if request.weights is not None:
+        values = repeated(values, request.weights)
     convert = {"precisions": matrices.reciprocals, "deviations": matrices.squares}.get(kind)
     variances = convert(values) if convert else values
     spectrum = matrices.variance_spectrum(variances, request.standardize)

@@ -1,27 +1,75 @@
 """From anything that holds numbers to a target: text and archives, then tables, then arrays."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from condot.errors import InputError, excerpt, worded
+from condot.limits import MAX_COMPONENTS
+from condot.numeric.mixture.forms import arguments_in
+from condot.numeric.mixture.recognition import mixtures_in, one_gaussian_only
 from condot.numeric.target import Target
 from condot.numeric.target.entries import as_array
 from condot.readers.archives import chosen_entry, flattened, grouped, holds_columns
 from condot.readers.arrays import array_target
 from condot.readers.binary import StoredArray
+from condot.readers.bookkeeping import data_columns, own_names
 from condot.readers.columns import Table
-from condot.readers.frames import table_in
+from condot.readers.frames import field_names, shape_of, table_in
+from condot.readers.matlab import Variables
 from condot.readers.names import hint
 from condot.readers.request import Request, refuse_flags
 from condot.readers.tables import array_in
 from condot.readers.text import Text
 from condot.readers.text.documents import parsed
 
+if TYPE_CHECKING:
+    from condot.numeric.mixture.target import Mixture
 
-def target_in(contents: Any, request: Request) -> Target:
+
+def law_in(contents: Any, request: Request, mixtures: bool) -> "Target | Mixture":
+    """Read the mixture that the names show, and otherwise one Gaussian."""
     contents = grouped(parsed(contents, request) if isinstance(contents, Text) else contents)
+    if (named := _mixture_entries(contents, request)) is None:
+        return _target_in(contents, request)
+    if not mixtures:
+        raise one_gaussian_only()
+    from condot.numeric.mixture.target import Mixture  # it imports sympy, which is slow
+
+    refuse_flags("a mixture", {"--standardize": request.standardize or None})
+    found = arguments_in(named, request.key, request.kind, isinstance(contents, Variables))
+    mixture = Mixture(found.weights, found.means, found.variances)
+    mixture.notes = (*map(worded, request.notes), *found.notes)
+    return mixture
+
+
+def _mixture_entries(contents: Any, request: Request) -> Any:
+    """Return the named arrays that hold a mixture, or None. A table needs just three columns."""
+    if request.kind == "samples" or request.columns or request.weights is not None:
+        return None
+    is_mapping = isinstance(contents, Mapping)
+    if is_mapping and own_names(list(map(str, contents))):
+        return None
+    if mixtures_in(contents, request.key):
+        return contents
+    is_frame = hasattr(contents, "columns") or bool(field_names(contents))
+    is_frame = is_frame or (is_mapping and holds_columns(contents, Request()))
+    if is_frame and max(shape_of(contents) or (math.inf,)) <= MAX_COMPONENTS:
+        value = contents.ready() if isinstance(contents, StoredArray) else contents
+        contents = table_in(value, request)
+    if not isinstance(contents, Table) or not 3 <= len(contents.numeric) <= 5:
+        return None
+    columns = data_columns(contents, request)
+    if len(columns) != 3 or len(columns[0].values) > MAX_COMPONENTS:
+        return None
+    rows = zip(*(column.exact_values() for column in columns), strict=True)
+    records = [dict(zip((column.name for column in columns), row, strict=True)) for row in rows]
+    return records if mixtures_in(records, request.key) else None
+
+
+def _target_in(contents: Any, request: Request) -> Target:
     credit = ""
     if isinstance(contents, Mapping) and (request.key or not holds_columns(contents, request)):
         entries = dict(flattened(contents))

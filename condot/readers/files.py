@@ -94,7 +94,8 @@ def _contents(stream: Any, path: Path, stack: ExitStack, packed: bool = False) -
             "Save it as CSV, JSON, .npy, .npz, .mat or safetensors."
         )
     content = decoded(_read_all(stream, path))
-    return Text(content, is_json=".json" in path.name.lower(), names=_chain_names(path))
+    is_json = re.search(r"\.(nd)?json[l5c]?(\.(gz|bz2|xz|zip))?$", path.name.lower())
+    return Text(content, is_json=bool(is_json), names=_chain_names(path))
 
 
 def _chain_names(path: Path) -> tuple[str, ...]:

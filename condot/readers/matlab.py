@@ -6,7 +6,10 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from condot.errors import InputError
 from condot.readers.binary import check_array_size
@@ -20,7 +23,18 @@ _CONTAINERS = (1, 2, 3)  # cell arrays, structs and objects
 _COMPLEX = 0x800
 
 
-def read_mat(stream: Any, name: str) -> dict[str, Any]:
+class Variables(dict[str, Any]):
+    """The variables of a .mat file."""
+
+
+@dataclass(frozen=True)
+class Opaque:
+    """A MATLAB object. The file holds its arrays in a form that only MATLAB can read."""
+
+    is_distribution: bool
+
+
+def read_mat(stream: Any, name: str) -> Variables:
     from scipy.io import loadmat
 
     check_array_size(stream.seek(0, io.SEEK_END), name)
@@ -33,7 +47,19 @@ def read_mat(stream: Any, name: str) -> dict[str, Any]:
             variables = loadmat(io.BytesIO(data), simplify_cells=True)
     except Exception as error:  # scipy raises all kinds on a damaged file
         raise OSError(str(error)) from None
-    return {key: value for key, value in variables.items() if not key.startswith("__")}
+    return Variables({k: _marked(v) for k, v in variables.items() if not k.startswith("__")})
+
+
+def _marked(value: Any) -> Any:
+    """Replace each object's handle, which would pass for a list of numbers, with `Opaque`."""
+    if type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
+        return Opaque("distribution" in str(value).lower())
+    if isinstance(value, dict):
+        return {key: _marked(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
+        for i, item in enumerate(value):
+            value[i] = _marked(item)
+    return list(map(_marked, value)) if isinstance(value, list) else value
 
 
 def _check_file(data: memoryview, order: str, name: str) -> None:

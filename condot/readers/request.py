@@ -83,7 +83,11 @@ class Request:
 
     def flag(self, positions: Iterable[int]) -> str:
         """The flag that chooses these columns of the array."""
-        return columns_flag([self.numbers[i] if self.numbers else i + 1 for i in positions])
+        return columns_flag(list(map(self.number, positions)))
+
+    def number(self, position: int) -> int:
+        """Return the number by which the user knows this column of the array."""
+        return self.numbers[position] if self.numbers else position + 1
 
     def positions(self, names: Sequence[str]) -> list[int]:
         """Where the chosen columns are among `names`, which are empty if there is no header."""

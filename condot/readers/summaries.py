@@ -1,14 +1,13 @@
 """Tables that would pass for samples: statistics of coordinates or components, and bare chains."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 
-from condot.errors import excerpt
 from condot.numeric.arithmetic import Array
+from condot.readers import omissions
 from condot.readers.bookkeeping import own_names
 from condot.readers.columns import Column, Table, check_usable, counts, row_as_column
 from condot.readers.names import KIND_OF_LIST, SPREADS, are_statistics, hint, qualifier, role
@@ -36,32 +35,83 @@ def upright(table: Table, request: Request) -> Table:
 def list_among(
     table: Table, columns: list[Column], request: Request
 ) -> tuple[list[Column], Request]:
-    """The column that lists the variances in some form, if that is clear; otherwise all."""
+    """Find the column that lists the variances in some form, with its mean and its counts.
+
+    If no column is clearly that list, all are returned.
+    """
+    counter = _counter(table, columns, request)
+    given, columns = columns, [column for column in columns if column is not counter]
     means = [c for c in columns if role(c.name) == "mean"]
     others = [c for c in columns if c not in means]
     named = [c for c in others if role(c.name) in KIND_OF_LIST]
-    choices = []
+    choices = [columns] if len(given) == 1 or request.kind else []
+    choices += [named] if counter else []
     if len(means) == len(others) == 1 and hint(name := others[0].name) != "data":
         choices = [others] if role(name) or hint(name) in KIND_OF_LIST else []
     if request.kind is not None:
         fitting = [c for c in others if KIND_OF_LIST.get(hint(c.name) or "") == request.kind]
         choices += [[c for c in fitting if c in named], fitting, named]
     for found in (choice for choice in choices if len(choice) == 1):
-        if len(means) == 1:
+        if len(means) == 1 and found != means:
             check_usable(means, request.source)
             request = replace(request, mean=means[0].exact_values(), rival=means[0].name)
-        return found, request.for_choice(found[0].name)
+        if counter:
+            check_usable([counter], request.source)
+            request.note(
+                f"each value was repeated as often as column {table.called(counter)} says."
+            )
+            request = replace(request, weights=counter.exact_values())
+        if len(columns) > 1:
+            request = request.for_choice(found[0].name)
+        unread = {
+            column.name: len(means) > 1 if column in means else _may_weigh(column)
+            for column in columns
+            if column not in found and [column] != means
+        }
+        remedy = _list_advice(table, found[0], request.kind or "variances")
+        omissions.leave_out(unread, remedy, False, request)
+        if request.columns and request.weights is None:
+            weighty = [table.called(c) for c in table.numeric if c not in columns and _may_weigh(c)]
+            if weighty and (request.kind or role(found[0].name)):
+                request.note(f"left out column {weighty[0]}; if it holds counts, use --weights.")
+        return found, request
     if request.kind is None and request.columns is None:
-        _refuse_summary(table.row_labels, [column.name for column in columns], request)
-    return columns, request
+        _refuse_summary(table, given, request)
+    return (columns if request.kind else given), request
 
 
-def _refuse_summary(labels: Sequence[str], names: list[str], request: Request) -> None:
-    """By the names of the columns and of the rows."""
+def _counter(table: Table, columns: list[Column], request: Request) -> Column | None:
+    """Find the column that says how often each value occurs, by --weights or by its name."""
+    if isinstance(request.weights, str):
+        return table.columns[request.weights_position([c.name for c in table.columns])]
+    has_mean = any(role(column.name) == "mean" for column in table.columns)
+    among = columns if request.columns else table.numeric  # counts may pass for an index
+    found = [column for column in among if omissions.is_multiplicity(column.name, has_mean)]
+    return found[0] if len(found) == 1 < len(among) and request.weights is None else None
+
+
+def _may_weigh(column: Column) -> bool:
+    return omissions.may_weigh(column.name, column.values)
+
+
+def _list_advice(table: Table, column: Column, kind: str) -> str:
+    """Say how to read this column as a list, and first with its counts if it may have some."""
+    advice = f"Say --columns {table.called(column)} with --as {kind}"
+    others = [c for c in table.numeric if c is not column and _may_weigh(c)]
+    if any(role(c.name) == "mean" for c in table.columns) or not others:
+        return f"{advice} to take that list alone"
+    if not omissions.are_counts(others[0].values):
+        return f"{advice} to take that list without column {table.called(others[0])}"
+    return f"{advice} and --weights {table.called(others[0])}, if that column counts each value"
+
+
+def _refuse_summary(table: Table, columns: list[Column], request: Request) -> None:
+    """Refuse a table whose columns or rows are named as statistics."""
+    labels, names = table.row_labels, [column.name for column in columns]
     # As pixel_mean and pixel_std are
     is_pair = len(names) == 2 and qualifier(names[0]) == qualifier(names[1])
     roles = list(map(hint if is_pair else role, names))
-    lists = [(n, KIND_OF_LIST[r]) for n, r in zip(names, roles, strict=True) if r in KIND_OF_LIST]
+    lists = [(c, KIND_OF_LIST[r]) for c, r in zip(columns, roles, strict=True) if r in KIND_OF_LIST]
     if not (
         any(found in SPREADS for found in roles)
         or "eigenvalues" in map(role, [*labels[:_FEW], *labels[-_FEW:]])
@@ -72,8 +122,9 @@ def _refuse_summary(labels: Sequence[str], names: list[str], request: Request) -
         return
     remedy = "Name a column of variances in --columns with --as variances, or save such a row alone"
     if lists:
-        name, kind = min(lists, key=lambda pair: pair[1] == "deviations")
-        remedy = f"Say --columns {excerpt(name)} with --as {kind} to take that list"
+        remedy = _list_advice(table, *min(lists, key=lambda pair: pair[1] == "deviations"))
+    if "mean" in roles and any(map(_may_weigh, columns)):
+        remedy = f"{omissions.MIXTURE_ADVICE}, with weights that sum to 1. {remedy}"
     what = listed(filter(None, names), 4) or "components"
     raise request.doubt(f"looks like a summary of {what}, and not like samples. {remedy}")
 

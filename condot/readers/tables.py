@@ -41,7 +41,7 @@ def array_in(table: Table, request: Request) -> tuple[Array, Request]:
     columns = chosen or data
     if request.kind == "samples":
         columns, request = _weighted(table, columns, request)
-    elif request.kind in (None, *LISTS) and len(columns) > 1:
+    elif request.kind in (None, *LISTS):
         columns, request = summaries.list_among(table, columns, request)
     if not columns:
         raise InputError(
@@ -96,6 +96,8 @@ def _weighted(
     request.note(f"the rows are weighted by column {table.called(weights)}.")
     if request.columns is None:
         columns = [column for column in columns if column is not weights]
+    if len(columns) == 1 and (kind := KIND_OF_LIST.get(role(columns[0].name) or "")):
+        request.note(f"the rows were read as samples; for a list with counts, say --as {kind}.")
     return columns, replace(request, weights=bookkeeping.linear(weights.name, weights.values))
 
 

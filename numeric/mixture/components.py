@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,11 @@ from condot.limits import (
 from condot.numeric.arithmetic import Array, FloatArray
 from condot.numeric.target.entries import Numbers, as_array, as_floats, exact_vector, shape_text
 from condot.numeric.target.matrices import asymmetry
+from condot.numeric.target.rounding import SINGLE_NOISE
 
 _LARGEST = 10.0**VARIANCE_EXPONENT
 _SUM_SLACK = Fraction(1, 10**5)  # of the weights' sum: a float32 fit misses 1 by about 1e-7
+_MOST_ASYMMETRY = 0.05  # in units of correlation, however large the means are
 
 
 class Component(NamedTuple):
@@ -52,7 +55,7 @@ def checked_components(
     else:
         raise InputError("a mixture needs either variances or covariances. Give one of the two.")
     locations, sizes = _floats(centres, "mean"), _floats(spreads, "variance")
-    sizes, axes = _principal_axes(sizes) if sizes.ndim == 3 else (sizes, None)
+    sizes, axes = _principal_axes(sizes, locations) if sizes.ndim == 3 else (sizes, None)
     if (too_small := sizes < 1 / _LARGEST).any():
         k = int(too_small.any(axis=1).argmax())
         raise InputError(
@@ -63,7 +66,12 @@ def checked_components(
     if centres.shape[1] == 1:
         columns = exact_vector(centres, "mean"), exact_vector(spreads, "variance")
         exact = map(Component, shares, *columns)
-    return Components(np.array(shares, dtype=float), locations, sizes, axes, tuple(exact))
+    floats = np.array(shares, dtype=float)
+    kept = floats > 0  # a Bayesian fit's weights may underflow
+    axes = None if axes is None else axes[kept]
+    return Components(
+        floats[kept], locations[kept], sizes[kept], axes, tuple(compress(exact, kept))
+    )
 
 
 def _shares(weights: Numbers) -> list[Fraction]:
@@ -74,11 +82,8 @@ def _shares(weights: Numbers) -> list[Fraction]:
             "Fit one with fewer."
         )
     for k, share in enumerate(shares):
-        if not (1 - 2 * _SUM_SLACK) / 10**VARIANCE_EXPONENT <= share <= 1 + _SUM_SLACK:
-            raise InputError(
-                f"weight {k + 1} is not between 1e-{VARIANCE_EXPONENT} and 1. Give positive "
-                "weights that sum to 1, and leave out a component that has none."
-            )
+        if not 0 <= share <= 1 + _SUM_SLACK:
+            raise InputError(f"weight {k + 1} is not between 0 and 1. Give weights that sum to 1.")
     if abs((total := sum(shares, Fraction(0))) - 1) > _SUM_SLACK:
         raise InputError(
             f"the weights sum to {float(total):.8g}, not to 1. Divide them by their sum, or write "
@@ -151,9 +156,20 @@ def _floats(values: Array, name: str) -> FloatArray:
     return floats
 
 
-def _principal_axes(matrices: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _principal_axes(matrices: FloatArray, means: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Diagonalise the covariances, which need be symmetric only up to rounding.
+
+    A float32 fit may compute E[xxᵀ] − μμᵀ, whose rounding error grows with the means.
+    """
+    reach = np.abs(means).max(axis=0)
     for k, matrix in enumerate(matrices):
-        if (pair := asymmetry(matrix)) is not None:
+        deviations = np.sqrt(np.abs(matrix.diagonal()))
+        slack = np.minimum(
+            SINGLE_NOISE * np.outer(reach, reach),
+            _MOST_ASYMMETRY * np.outer(deviations, deviations),
+        )
+        is_rounding = np.abs(matrix - matrix.T) <= slack
+        if (pair := asymmetry(np.where(is_rounding, (matrix + matrix.T) / 2, matrix))) is not None:
             raise InputError(
                 f"the covariance of component {k + 1} is not symmetric: {pair}. Correct it."
             )

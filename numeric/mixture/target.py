@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,18 +11,17 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from condot.atomic import write_atomically
-from condot.errors import InputError, excerpt
+from condot.errors import InputError
 from condot.limits import MAX_TEXT_BYTES
 from condot.numeric.arithmetic import FLOAT64, Array, FloatArray
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.mixture.components import checked_components
 from condot.numeric.mixture.field import Batch, Field, float_odds
+from condot.numeric.mixture.forms import EXAMPLE, Arguments, arguments_in
 from condot.numeric.target import Numbers, Target
-from condot.numeric.target.entries import as_array, counted, shape_text
+from condot.numeric.target.entries import counted, shape_text, unique_keys
 from condot.symbolic.exact import exact_text
 from condot.symbolic.mixture import condot_component
-
-_EXAMPLE = '{"weights": [0.3, 0.7], "means": [-1, 1], "variances": [0.25, 0.5]}'
 
 
 class Fitted(Protocol):
@@ -37,7 +37,8 @@ class Mixture:
     more dimensions than one, all is held in float64.
 
     Args:
-        weights: K positive numbers that sum to 1, for at most 1,000 components.
+        weights: K numbers that sum to 1, for at most 1,000 components. A component of weight 0 is
+            left out.
         means: K numbers, or K rows of d, for at most 4,096 dimensions.
         variances: One number for all components, one for each, or K diagonals of d.
         covariances: In place of the variances: K matrices of d×d, or one that they share.
@@ -48,10 +49,11 @@ class Mixture:
         variances: K rows of d floats: each component's variances along its `axes`.
         axes: K matrices, whose columns are those axes. None for the coordinate axes.
         components: In one dimension, each weight, mean and variance as a fraction. Else empty.
+        notes: What was left out in reading it.
 
     Raises:
-        InputError: If the shapes disagree, the weights do not sum to 1 within 1e-5, or a weight or
-            a variance is not positive.
+        InputError: If the shapes disagree, the weights do not sum to 1 within 1e-5, a weight is
+            negative, or a variance is not positive.
 
     Examples:
         >>> import condot
@@ -69,6 +71,7 @@ class Mixture:
     ) -> None:
         found = checked_components(weights, means, variances, covariances)
         self.weights, self.means, self.variances, self.axes, self.components = found
+        self.notes: tuple[str, ...] = ()
 
     @classmethod
     def from_sklearn(cls, model: Fitted) -> Self:
@@ -94,17 +97,19 @@ class Mixture:
         """
         try:
             data = {key: getattr(model, f"{key}_") for key in ("weights", "means", "covariances")}
-            return cls._from_mapping(data | {"covariance_type": model.covariance_type})
+            data["covariance_type"] = model.covariance_type
         except AttributeError:
             raise InputError(
                 f"this {type(model).__name__} is no fitted GaussianMixture. Call its fit first."
             ) from None
+        return cls._of(arguments_in(data))
 
     @classmethod
     def from_json(cls, source: str | os.PathLike[str] | Mapping[str, Any]) -> Self:
-        """From a JSON file, or its object, whose keys are the arguments of `Mixture`.
+        """Read a mixture from a JSON file, or from its object.
 
-        With a key "covariance_type", "covariances" has the shape that scikit-learn gives it.
+        The keys are the arguments of `Mixture`, or other usual names. `load_mixture` reads other
+        formats too, and can choose among several mixtures.
 
         Args:
             source: The file's path, or a dictionary.
@@ -120,36 +125,18 @@ class Mixture:
             >>> condot.Mixture.from_json({"weights": [0.5, 0.5], "means": [-1, 1], "variances": 1})
             <Mixture: 2 components in 1 dimension>
         """
-        if isinstance(source, Mapping):
-            return cls._from_mapping(source)
-        path = Path(source)
         try:
-            if path.stat().st_size > MAX_TEXT_BYTES:
-                raise InputError(f"{path} is too large. Give its arrays to condot.Mixture.")
-            data = json.loads(path.read_bytes(), parse_float=_decimal)
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
-        except InputError:
-            raise
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{path} is not valid JSON ({error}). Write {_EXAMPLE}.") from None
-        return cls._from_mapping(data if isinstance(data, dict) else {})
+            return cls._of(arguments_in(source if isinstance(source, Mapping) else _json(source)))
+        except InputError as refusal:
+            if not re.search(r"\b(kind|key)=", str(refusal)):
+                raise
+            raise InputError(f"{refusal} Give that keyword to condot.load_mixture.") from None
 
     @classmethod
-    def _from_mapping(cls, data: Mapping[str, Any]) -> Self:
-        if not {"weights", "means"} <= data.keys():
-            raise InputError(f"a mixture needs the keys of {_EXAMPLE}.")
-        variances, covariances = data.get("variances"), data.get("covariances")
-        if (kind := data.get("covariance_type")) not in (None, "full", "tied", "diag", "spherical"):
-            raise InputError(
-                f"unknown covariance_type {excerpt(kind)}. Use full, tied, diag or spherical."
-            )
-        if kind in ("diag", "spherical") and variances is None:
-            variances, covariances = covariances, None
-        elif kind == "tied" and covariances is not None:
-            shared, count = as_array(covariances, "covariances"), np.size(data["weights"])
-            covariances = np.broadcast_to(shared, (count, *shared.shape[-2:]))
-        return cls(data["weights"], data["means"], variances, covariances=covariances)
+    def _of(cls, arguments: Arguments) -> Self:
+        mixture = cls(arguments.weights, arguments.means, arguments.variances)
+        mixture.notes = arguments.notes
+        return mixture
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the JSON file that `from_json` and `condot error` read.
@@ -268,6 +255,23 @@ class Mixture:
 
     def __repr__(self) -> str:
         return f"<Mixture: {self.describe()}>"
+
+
+def _json(source: str | os.PathLike[str]) -> object:
+    path = Path(source)
+    try:
+        if path.stat().st_size > MAX_TEXT_BYTES:
+            raise InputError(f"{path} is too large. Give its arrays to condot.Mixture.")
+        return json.loads(path.read_bytes(), parse_float=_decimal, object_pairs_hook=unique_keys)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid JSON ({error}). Write {EXAMPLE}, or read another format with "
+            "condot.load_mixture."
+        ) from None
 
 
 def _decimal(text: str) -> float | str:

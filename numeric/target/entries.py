@@ -34,6 +34,15 @@ def reported(items: Sequence[_Item], task: str = "reading variances") -> Iterato
         yield from items[start : start + _BETWEEN_REPORTS]
 
 
+def unique_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """Make the dict of a JSON object. A repeated key is refused, as a value would be lost."""
+    found: dict[str, object] = {}
+    for key, value in pairs:
+        if found.setdefault(key, value) != value:
+            raise InputError(f"the JSON key {excerpt(key)} occurs twice. Remove or rename one.")
+    return found
+
+
 def as_array(values: Any, name: str) -> Array:
     """Whatever holds numbers, as an array. Fractions and decimal text stay as they are."""
     if hasattr(values, "detach"):  # a tensor, on any device; NumPy has no bfloat16

@@ -46,3 +46,22 @@ def test_a_tuned_samplers_exact_error_is_below_the_stock_ones():
         for sampler in (tuned, condot.Sampler.stock("midpoint", 4))
     ]
     assert errors[0] < errors[1]
+
+
+def test_a_bayesian_fit_with_vanishing_weights(tmp_path):
+    data = np.vstack([X - 3, X + 3])
+    model = BayesianGaussianMixture(n_components=50, weight_concentration_prior=1e-6, max_iter=999)
+    model.set_params(random_state=0).fit(data)
+    assert model.weights_.min() < 1e-100
+    np.savez(tmp_path / "m.npz", **{k: v for k, v in vars(model).items() if k.endswith("_")})
+    errors = [condot.sampling_error(x, steps=2, samples=16) for x in (model, tmp_path / "m.npz")]
+    assert errors[0].w2_squared == errors[1].w2_squared > 0
+
+
+def test_a_float32_fit_that_is_asymmetric_by_rounding(tmp_path):
+    data = np.random.default_rng(0).standard_normal((600, 6)) + np.arange(600)[:, None] % 3 * 4 + 50
+    model = GaussianMixture(3, covariance_type="tied", random_state=0).fit(data.astype("float32"))
+    assert np.abs(model.covariances_ - model.covariances_.T).max() > 1e-5
+    np.savez(tmp_path / "m.npz", w=model.weights_, mu=model.means_, cov=model.covariances_)
+    errors = [condot.sampling_error(x, steps=2, samples=16) for x in (model, tmp_path / "m.npz")]
+    assert errors[0].w2_squared == errors[1].w2_squared > 0

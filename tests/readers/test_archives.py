@@ -135,9 +135,12 @@ def test_a_kind_chooses_among_the_arrays(holds):
 
 
 def test_a_mean_is_not_guessed():
-    target = load_target({"cov": COVARIANCE, "mean_a": MEAN, "mean_b": -MEAN})
+    arrays = {"cov": COVARIANCE, "mean_a": MEAN, "mean_b": -MEAN}
+    with pytest.raises(InputError, match=r"also holds 'mean_a' and 'mean_b'.*key='cov'"):
+        load_target(arrays)
+    target = load_target(arrays, key="cov")
     assert target.mean is None
-    assert target.notes == ("left out 'mean_a' and 'mean_b': any of them could be the mean.",)
+    assert target.notes == ("left out 'mean_a' and 'mean_b'.",)
 
 
 def test_lists_in_archives(load, holds):

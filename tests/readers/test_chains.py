@@ -103,7 +103,8 @@ def test_weights_by_name_number_or_value(holds):
     holds(load_target(DRAWS, weights=REPEATS), *WEIGHTED)
     archive = {"samples": DRAWS, "weights": REPEATS}
     holds(load_target(archive, weights="weights"), *WEIGHTED)
-    assert "weights='weights'" in load_target(archive).notes[0]
+    with pytest.raises(InputError, match="weights='weights'"):
+        load_target(archive)
 
 
 @pytest.mark.parametrize("shape", [(40_000, 30), (4, 30)])

@@ -66,10 +66,10 @@ def test_a_weight_is_data_beside_pre_and_post_or_when_chosen(load, holds):
     holds(load(text, columns="weight,like,age"), *PLAIN)
 
 
-def test_a_chain_in_an_archive(load, holds):
+def test_a_chain_in_an_archive(load, refusal, holds):
     holds(load(written(np.savez, lp__=DENSITY, **dict(zip("abc", DRAWS.T, strict=True)))), *PLAIN)
     content = written(np.savez, samples=DRAWS, logwt=np.log(SHARES))
-    assert "--weights 'logwt'" in load(content).notes[0]
+    assert "--weights 'logwt'" in refusal(content)
     weighted = np.cov(DRAWS.T, aweights=SHARES), SHARES @ DRAWS
     holds(load(content, weights="logwt"), *weighted)
 

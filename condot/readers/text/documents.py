@@ -7,6 +7,7 @@ from typing import Any
 
 from condot.errors import InputError
 from condot.limits import MAX_CELLS
+from condot.numeric.target.entries import unique_keys
 from condot.readers.columns import Table, text_column
 from condot.readers.request import Request
 from condot.readers.text import Text
@@ -16,17 +17,27 @@ from condot.readers.text.rows import Row, split, too_many_cells
 
 _REMARK = re.compile(r"^[ \t]*(//|#|```).*$", re.MULTILINE)
 _JSON_START = re.compile(r"\s*(\{|\[\s*[\[\]{\"\d.+\-nNI])")
+# No table starts with an object, a key or a list of objects, even if its first brace is missing.
+_ONLY_JSON = re.compile(r"""\s*((\w+ *= *)?[\[\s]*\{|\[[\[\s]*"|["']\w+["'] *: *[\[{])""")
 _PRINTED_START = re.compile(r"\s*(\w+ *= *)?((\w+\.)?(array|tensor|matrix)\()?\[[\s\[]*[-+\d.]")
 _PRINTED_END = re.compile(r"\s*+(\)|[,)].*\))?;?\s*", re.DOTALL)  # as in array(…, dtype=float32)
 _INNERMOST = re.compile(r"\[([^\[\]]*)\]")
 _LONG = 10**4
 # Numbers stay text, so that they keep all their digits.
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
+_DECODER = json.JSONDecoder(
+    parse_float=str, parse_int=str, parse_constant=str, strict=False, object_pairs_hook=unique_keys
+)
 
 
 def parsed(text: Text, request: Request) -> Any:
-    """A Table, or the lists and dicts of a JSON document."""
-    content, factor = common_factor(undisplayed(text.content, request), request)
+    """Return a Table, or the lists and dicts of a JSON document.
+
+    Text that its name or its start shows to be JSON is never tried as a table.
+    """
+    is_json = text.is_json or _ONLY_JSON.match(_REMARK.sub("", text.content[:_LONG]))
+    content, factor = text.content, None
+    if not is_json:
+        content, factor = common_factor(undisplayed(content, request), request)
     if factor:
         request.note(f"the common factor {factor} was applied.")
     if max(map(content.count, ",;\t|\n")) > MAX_CELLS:
@@ -36,9 +47,10 @@ def parsed(text: Text, request: Request) -> Any:
         column = text_column("", content.split())
         if not column.is_text and not column.fault:
             return Table([column])
-    bare = _REMARK.sub("", content) if "[" in content or "{" in content else ""
+    bare = _REMARK.sub("", content) if is_json or "[" in content else ""
     is_balanced = bare.count("[") == bare.count("]")
-    if not factor and _JSON_START.match(bare):
+    is_printed = _PRINTED_START.match(bare) and _PRINTED_END.fullmatch(bare.rpartition("]")[2])
+    if bare.strip() and (is_json or (not factor and _JSON_START.match(bare))):
         try:
             return _documents(bare)
         except RecursionError:
@@ -46,12 +58,11 @@ def parsed(text: Text, request: Request) -> Any:
                 f"{request.source} is nested too deeply. Give a plain array or an object of arrays."
             ) from None
         except json.JSONDecodeError as error:
-            if text.is_json or bare.lstrip().startswith("{") or not is_balanced:
+            if is_json or not is_balanced or (re.match(r"\s*\[\s*\[", bare) and not is_printed):
                 raise InputError(
                     f"{request.source} is not valid JSON at line {error.lineno}, column "
-                    f"{error.colno}: {error.msg}. Correct it, or save it again."
+                    f"{error.colno}: {error.msg}. Correct it, or if it is a table, name it .csv."
                 ) from None
-    is_printed = _PRINTED_START.match(bare) and _PRINTED_END.fullmatch(bare.rpartition("]")[2])
     if is_printed and is_balanced:
         content = _printed_rows(bare, request)
     sheet = split(content, request)

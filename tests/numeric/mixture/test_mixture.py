@@ -82,7 +82,6 @@ def test_a_saved_file_keeps_opening():
     [
         ({"weights": [0.3, 0.6]}, "sum to 0.9"),
         ({"weights": [-0.5, 1.5]}, "weight 1 is not between"),
-        ({"weights": [1, 0]}, "weight 2 is not between"),
         ({"weights": [float("nan"), 1]}, "not a finite number"),
         ({"weights": []}, "list of 1 to"),
         ({"weights": [Fraction(1, 1001)] * 1001}, "past the limit of 1,000"),
