@@ -33,7 +33,7 @@ class Multistep:
             x += flow.random() * flow.sqrt(g_squared * h)
         slopes = (drift, *(memory or ()))
         for weight, later, earlier in zip(self.weights, slopes, slopes[1:], strict=False):
-            drift += (later - earlier) * Fraction(weight)
+            drift = drift + (later - earlier) * Fraction(weight)
         return x + drift * h, slopes[: len(self.weights)]
 
 

@@ -11,7 +11,7 @@ from condot.symbolic.derivations import symbols as s
 from condot.symbolic.expansion.defect import field_symbols
 from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Evaluation, Step
 from condot.symbolic.methods.memory import KeptScalar
-from condot.symbolic.methods.method import HORIZON, Pattern
+from condot.symbolic.methods.method import LONG_RUN, Pattern
 from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.notation import Remainder, by_name, named, parameter_names, primed, written
 from condot.symbolic.path import h, lam, t
@@ -47,10 +47,11 @@ def show_steps(page: Page, scheme: Scheme) -> None:
     if pattern.last != pattern.usual:
         page.say("The last step is instead")
         _define(page, _definitions(pattern.last, scheme)[0])
-    if not pattern.is_certain:
+    if not scheme.method.is_built_in:
+        counters = ", and where a count in its memory was seen to pass a constant"
         page.say(
-            "The method's memory keeps changing. Its steps were seen to be alike up to the "
-            f"{HORIZON}th, and are taken to stay so."
+            f"The step function was checked to take these steps in a run of {LONG_RUN} steps"
+            f"{counters * (not pattern.is_certain)}. It is assumed to take them in longer runs too."
         )
 
 

@@ -13,8 +13,9 @@ import sympy as sp
 
 from condot.errors import InputError
 from condot.symbolic import path
-from condot.symbolic.methods.memory import Packed, pack, unpack
+from condot.symbolic.methods.memory import KeptScalar, Packed, pack, unpack
 from condot.symbolic.methods.operands import (
+    FAULTS,
     Form,
     Prediction,
     Scalar,
@@ -68,6 +69,11 @@ class Step:
         yield from (call.time for call in self.evaluations)
         yield from (weight for form in self.forms() for _, weight in form)
         yield from self.kept_scalars
+
+    def parameters(self) -> set[sp.Symbol]:
+        """The user's symbols in it."""
+        found = sp.Tuple(*self.expressions()).free_symbols - {START, SIZE}
+        return {x for x in found if not isinstance(x, KeptScalar)}
 
     def changed(self, change: Callable[[sp.Expr], sp.Expr]) -> "Step":
         """The step with `change` applied to each of its `expressions`."""
@@ -178,8 +184,33 @@ def trace(
     is_last: bool,
     times: tuple[sp.Expr, sp.Expr] = (START, START + SIZE),
 ) -> tuple[Step, Packed]:
-    """One step and the memory after it. An `InputError`'s message says what the function did."""
-    flow = Flow(is_last)
+    """Run one step on symbols, and return it with the memory after it.
+
+    Raises:
+        InputError: The function did what cannot be traced, even if it caught that error itself.
+            The caller prefixes the message.
+    """
+    flow, faults = Flow(is_last), list[InputError]()
+    token = FAULTS.set(faults)
+    try:
+        found = _traced(function, flow, memory, times)
+    except InputError:
+        if not faults:
+            raise
+    except RecursionError:
+        raise InputError(
+            "its memory is nested too deeply. Keep a flat list, or only the latest steps."
+        ) from None
+    finally:
+        FAULTS.reset(token)
+    if faults:
+        raise faults[0]
+    return found
+
+
+def _traced(
+    function: StepFunction, flow: Flow, memory: Packed, times: tuple[sp.Expr, sp.Expr]
+) -> tuple[Step, Packed]:
     x = State({Source("x"): sp.S.One}, flow)
     try:
         returned: object = function(flow, x, *map(Scalar, times), unpack(memory, flow))  # type: ignore[call-arg]

@@ -7,13 +7,14 @@ get equal formulas, though a list in their memory has grown or a counter has mov
 import dataclasses
 from collections import deque
 from collections.abc import Callable, Hashable
+from functools import partial
 from types import SimpleNamespace
 from typing import NamedTuple
 
 import sympy as sp
 
 from condot.errors import InputError
-from condot.symbolic.methods.operands import Form, Scalar, Source, State, expression_of
+from condot.symbolic.methods.operands import INDEX, Form, Scalar, Source, State, expression_of
 
 _CONSTANTS = (type(None), bool, str)
 
@@ -43,11 +44,11 @@ EMPTY = Packed(type(None), None)
 
 
 def pack(memory: object, owner: object) -> tuple[Packed, tuple[Form, ...], tuple[sp.Expr, ...]]:
-    """The memory that the step `owner` returned, and the states and scalars that are new in it."""
+    """Pack the memory that the step `owner` returned, and list its new states and scalars."""
     states: list[Form] = []
     scalars: list[sp.Expr] = []
 
-    def packed(value: object) -> Packed:
+    def packed(value: object, around: tuple[int, ...] = ()) -> Packed:
         if isinstance(value, State):
             match form := value.form(owner):
                 case ((Source("kept", number, age), 1),):
@@ -57,16 +58,22 @@ def pack(memory: object, owner: object) -> tuple[Packed, tuple[Form, ...], tuple
         if isinstance(value, Scalar):
             if isinstance(name := value.expression, KeptScalar):
                 return Packed(Scalar, kept_scalar(name.source.number, name.source.age + 1))
-            if value.expression.is_Rational:  # a step function may branch on it
+            if name.is_Rational or name.free_symbols == {INDEX}:  # the function may branch on it
                 return Packed(Scalar, value.expression)
             scalars.append(value.expression)
             return Packed(Scalar, kept_scalar(len(scalars) - 1, 1))
         if isinstance(value, _CONSTANTS) or expression_of(value) is not None:
             return Packed(type(value), value)
+        if id(value) in around:
+            raise InputError(
+                f"its memory is cyclic: a {type(value).__name__} in it contains itself. Keep "
+                "states and numbers in containers that do not refer back to one another."
+            )
+        inner = partial(packed, around=(*around, id(value)))
         if isinstance(value, tuple | list | deque):
-            return Packed(type(value), getattr(value, "maxlen", None), tuple(map(packed, value)))
+            return Packed(type(value), getattr(value, "maxlen", None), tuple(map(inner, value)))
         fields = _fields(value)
-        return Packed(type(value), tuple(fields), tuple(map(packed, fields.values())))
+        return Packed(type(value), tuple(fields), tuple(map(inner, fields.values())))
 
     return packed(memory), tuple(states), tuple(scalars)
 
@@ -77,7 +84,9 @@ def _fields(value: object) -> dict[Hashable, object]:
     if isinstance(value, SimpleNamespace):
         return dict(vars(value).items())
     if dataclasses.is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        names = (field.name for field in dataclasses.fields(value))
+        fields = {name: getattr(value, name) for name in names if hasattr(value, name)}
+        return {**fields, **getattr(value, "__dict__", {})}
     raise InputError(
         f"its memory holds a {type(value).__name__}. Keep states and numbers in tuples, lists, "
         "dicts or dataclasses."
@@ -85,7 +94,7 @@ def _fields(value: object) -> dict[Hashable, object]:
 
 
 def unpack(memory: Packed, owner: object) -> object:
-    """The memory, in new containers, for the step `owner`."""
+    """Rebuild the memory for the step `owner`. No constructor of a dataclass runs again."""
     kind, content, _ = memory
     items = [unpack(item, owner) for item in memory.items]
     if isinstance(content, Source):
@@ -94,7 +103,12 @@ def unpack(memory: Packed, owner: object) -> object:
         return Scalar(content)
     if isinstance(content, tuple):
         fields = dict(zip(content, items, strict=True))
-        return fields if kind is dict else kind(**fields)
+        if kind is dict:
+            return fields
+        rebuilt = kind.__new__(kind)  # type: ignore[call-overload]
+        for name, item in fields.items():
+            object.__setattr__(rebuilt, name, item)
+        return rebuilt
     if kind is deque:
         return deque(items, content if isinstance(content, int) else None)
     make: Callable[[list[object]], object] = getattr(kind, "_make", kind)  # a named tuple's

@@ -1,9 +1,10 @@
 """A method: a step function, and the steps that it takes one after another."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 
 import sympy as sp
@@ -11,11 +12,14 @@ import sympy as sp
 from condot.errors import InputError, excerpt
 from condot.symbolic import path
 from condot.symbolic.methods.butcher import Tableau
-from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Flow, Step, StepFunction, trace
-from condot.symbolic.methods.memory import EMPTY, KeptScalar, Packed
+from condot.symbolic.methods.counters import late_change
+from condot.symbolic.methods.flow import SCHEDULES, Flow, Step, StepFunction, trace
+from condot.symbolic.methods.guard import Guard
+from condot.symbolic.methods.memory import EMPTY, Packed
 from condot.symbolic.methods.operands import KNOWN_PATH, Scalar, State
 
 HORIZON = 64  # steps that are traced, if the memory never takes a form that it had before
+LONG_RUN = 2000  # steps for which a user's function is run on numbers, to check its pattern
 
 
 @dataclass(frozen=True)
@@ -23,8 +27,8 @@ class Pattern:
     """A long run: the `first` steps, then the `usual` one again and again, then the `last`.
 
     Attributes:
-        is_certain: False if the memory keeps changing, as a counter does, and the pattern was only
-            seen to hold for `HORIZON` steps.
+        is_certain: False if the memory keeps changing, as a counter does. The pattern was then
+            seen to hold for `LONG_RUN` steps, and wherever a counter passes a constant.
     """
 
     first: tuple[Step, ...]
@@ -40,17 +44,22 @@ class Pattern:
 class Method:
     """A step function with a name. Any `method=` argument makes one.
 
+    The steps of a user's function are checked against runs of it on numbers (see `guard.py`). So
+    they are what Python makes of the function, or else asking for them raises `InputError`.
+
     Attributes:
         function: step(flow, x, t, t_next, memory), which gives the next state and memory.
         name: What reports call it.
         tableau: Its Butcher tableau, if it was given as one. Some work has a fast path for those.
         values: Numbers that stand for its parameters.
+        is_built_in: Whether the function is condot's own, which needs no check.
     """
 
     function: StepFunction = field(repr=False)
     name: str
     tableau: Tableau | None = field(default=None, repr=False)
     values: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict, repr=False)
+    is_built_in: bool = field(default=False, repr=False)
 
     @classmethod
     def of_tableau(cls, tableau: Tableau) -> "Method":
@@ -60,7 +69,7 @@ class Method:
             h, exact = t_next - t, tableau.unrounded or tableau
             return exact.step(lambda node, y: flow.velocity(y, t + h * node), x, h, sp.S), None
 
-        return cls(step, tableau.name, tableau)
+        return cls(step, tableau.name, tableau, is_built_in=True)
 
     def with_values(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Method":
         """The method with numbers for its parameters."""
@@ -68,33 +77,61 @@ class Method:
         return replace(self, tableau=None, values={**self.values, **own}) if own else self
 
     def steps(self, count: int) -> Iterator[Step]:
-        """A run of `count` steps, in symbols. Steps that do the same are equal.
+        """Yield a run of `count` steps, in symbols. Steps that do the same are equal.
 
         Raises:
-            BranchError: If it branches on the time. `steps_at` can still follow it.
+            BranchError: The function branches on the time. `steps_at` can still follow it.
+            InputError: It cannot be traced, or it does something else on numbers. This may come
+                after the last step, so use the steps only once the iterator has ended.
         """
-        memory = EMPTY
-        for n in range(count):
-            step, memory = self._step(memory, n == count - 1)
-            yield step
+
+        def traced() -> Iterator[Step]:
+            memory = EMPTY
+            for n in range(count):
+                step, memory = self._step(memory, n == count - 1)
+                yield step
+
+        with self._refusing():
+            is_checked = self.is_built_in or count in self._checked_counts
+            steps = traced() if is_checked else self._guard.checked(traced(), count)
+            yield from map(lru_cache(HORIZON)(self._valued), steps) if self.values else steps
+            self._checked_counts.add(count)
 
     def steps_at(
         self, times: Sequence[sp.Expr], schedule: tuple[sp.Expr, sp.Expr] | None = None
     ) -> Iterator[Step]:
-        """The steps between these times, with numbers in place of `START` and `SIZE`.
+        """Yield the steps between these times, with numbers in place of `START` and `SIZE`.
 
         Given the `schedule`, α and β in `path.t`, it can also follow a branch on their values.
         """
-        memory, context = EMPTY, copy_context()
-        if schedule:
-            context.run(KNOWN_PATH.set, partial(_along, schedule))
-        for n, ends in enumerate(pairwise(times)):
-            step, memory = context.run(self._trace, memory, n == len(times) - 2, ends)
-            yield step
+
+        def traced() -> Iterator[Step]:
+            memory, context = EMPTY, copy_context()
+            if schedule:
+                context.run(KNOWN_PATH.set, partial(_along, schedule))
+            for n, ends in enumerate(pairwise(times), 1):
+                step, memory = context.run(trace, self.function, memory, n == count, ends)
+                yield step
+
+        count, steps = len(times) - 1, traced()
+        with self._refusing():
+            if not self.is_built_in:
+                steps = self._guard.checked(steps, count, times, schedule)
+            yield from map(self._valued, steps)
 
     @cached_property
     def pattern(self) -> Pattern:
-        """What a long run does. InputError if its steps never become alike."""
+        """Find what a long run does. Raises InputError if its steps never become alike."""
+        with self._refusing():
+            guard = None if self.is_built_in else self._guard
+            first, usual, last, is_certain = self._pattern()
+            if guard:
+                run = [*first, *[usual] * (LONG_RUN - len(first) - 1), last]
+                list(guard.checked(run, LONG_RUN))
+        steps = tuple(map(self._valued, first))
+        return Pattern(steps, self._valued(usual), self._valued(last), is_certain)
+
+    def _pattern(self) -> tuple[list[Step], Step, Step, bool]:
         memories, steps = [EMPTY], list[Step]()
         while len(steps) < HORIZON and memories[-1] not in memories[:-1]:
             step, memory = self._step(memories[-1], False)
@@ -105,19 +142,26 @@ class Method:
         lasts = [self._step(memory, True)[0] for memory in memories[since:]]
         if len(set(steps[since:])) > 1 or len(set(lasts)) > 1:
             raise InputError(
-                f"the steps of {excerpt(self.name)} never become alike: they take turns, or depend "
-                "on their count. So there is no one defect to expand. Join the steps that take "
-                "turns into one; the exact error takes the method as it is."
+                "its steps never become alike: they take turns, or depend on their count. So "
+                "there is no one defect to expand. Join the steps that take turns into one; the "
+                "exact error takes the method as it is."
             )
+        if not is_certain:
+            traced, expected = partial(trace, self.function), (steps[-1], lasts[-1])
+            if (n := late_change(traced, memories, *expected)) is not None:
+                raise InputError(
+                    f"its steps change at step {n + 1:,}, by a count in its memory, and a series "
+                    f"needs them alike after step {HORIZON // 2}. Derive each part as a method "
+                    "of its own; the exact error takes the method as it is."
+                )
         while since and steps[since - 1] == steps[-1]:
             since -= 1
-        return Pattern(tuple(steps[:since]), steps[-1], lasts[-1], is_certain)
+        return steps[:since], steps[-1], lasts[-1], is_certain
 
     @cached_property
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """The user's symbols in a long run, by name."""
-        found = sp.Tuple(*(x for step in self.pattern for x in step.expressions())).free_symbols
-        own = (x for x in found - {START, SIZE} if not isinstance(x, KeptScalar))
+        own = {x for step in self.pattern for x in step.parameters()}
         return tuple(sorted(own, key=str))
 
     def to_json(self) -> str | dict[str, object]:
@@ -128,24 +172,33 @@ class Method:
     def _known(self) -> dict[tuple[Packed, bool], tuple[Step, Packed]]:
         return {}
 
+    @cached_property
+    def _guard(self) -> Guard:
+        return Guard(self.function)
+
+    @cached_property
+    def _checked_counts(self) -> set[int]:
+        return set()
+
     def _step(self, memory: Packed, is_last: bool) -> tuple[Step, Packed]:
         if (found := self._known.get((memory, is_last))) is None:
-            found = self._trace(memory, is_last)
+            found = trace(self.function, memory, is_last)
             if len(self._known) < 2 * HORIZON:
                 self._known[memory, is_last] = found
         return found
 
-    def _trace(
-        self, memory: Packed, is_last: bool, times: tuple[sp.Expr, sp.Expr] = (START, START + SIZE)
-    ) -> tuple[Step, Packed]:
+    def _valued(self, step: Step) -> Step:
+        """Put the parameters' values into a step."""
+        return step.changed(lambda x: x.xreplace(self.values)) if self.values else step
+
+    @contextmanager
+    def _refusing(self) -> Iterator[None]:
+        """Put the method's name before the reason of a refusal."""
         try:
-            step, after = found = trace(self.function, memory, is_last, times)
-            if memory == EMPTY and not self.tableau:
-                _require_same(found, trace(self.function, memory, is_last, times))
+            yield
         except InputError as error:
             message = f"the step function {excerpt(self.name)} cannot be used, as {error}"
             raise type(error)(message) from error.__cause__
-        return step.changed(lambda x: x.xreplace(self.values)) if self.values else step, after
 
 
 def _along(schedule: tuple[sp.Expr, sp.Expr], expression: sp.Expr) -> sp.Expr:
@@ -154,11 +207,3 @@ def _along(schedule: tuple[sp.Expr, sp.Expr], expression: sp.Expr) -> sp.Expr:
             formula = path.along(symbol, *schedule)
             expression = expression.replace(function, partial(formula.subs, path.t))
     return expression
-
-
-def _require_same(first: tuple[Step, Packed], second: tuple[Step, Packed]) -> None:
-    if first != second:
-        raise InputError(
-            "two calls with the same arguments differ. Keep what it remembers in `memory`, and "
-            "take random numbers from flow.random()."
-        )

@@ -67,5 +67,5 @@ _FUNCTIONS: Mapping[str, StepFunction] = {
 }
 METHODS: Mapping[str, Method] = {
     **{name: Method.of_tableau(tableau) for name, tableau in CATALOGUE.items()},
-    **{name: Method(function, name) for name, function in _FUNCTIONS.items()},
+    **{name: Method(function, name, is_built_in=True) for name, function in _FUNCTIONS.items()},
 }

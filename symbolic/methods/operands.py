@@ -42,23 +42,46 @@ Form: TypeAlias = tuple[tuple[Source, sp.Expr], ...]  # sources in order, with t
 
 # While a step is traced at given times on a given path, this puts in the values of α and β.
 KNOWN_PATH: ContextVar[Callable[[sp.Expr], sp.Expr] | None] = ContextVar("path", default=None)
+# While a step is traced, this collects the refusals, so that one that the function catches counts.
+FAULTS: ContextVar[list[InputError] | None] = ContextVar("faults", default=None)
+# The index of a step, in terms of which `counters.py` writes the counters in a memory.
+INDEX = sp.Dummy("n", integer=True, nonnegative=True)
 
 
 class BranchError(InputError):
     """The step function needs the value of something that is a symbol."""
 
 
-def branch_error() -> BranchError:
-    return BranchError(
-        "it branches on a symbol, such as the time or a parameter, so its steps have no one "
-        "formula. Branch only on `memory is None`, a count in the memory, or `flow.is_last`."
+def _noted(fault: InputError) -> InputError:
+    if (faults := FAULTS.get()) is not None:
+        faults.append(fault)
+    return fault
+
+
+def branch_error() -> InputError:
+    return _noted(
+        BranchError(
+            "it branches on a symbol, such as the time or a parameter, so its steps have no one "
+            "formula. Branch only on `memory is None`, a count in the memory, or `flow.is_last`."
+        )
     )
 
 
 def not_linear(action: str) -> NoReturn:
-    raise InputError(
-        f"it is not linear: it {action}. States may be added to one another, and multiplied by "
-        "numbers that depend on the time alone."
+    raise _noted(
+        InputError(
+            f"it is not linear: it {action}. States may be added to one another, and multiplied by "
+            "numbers that depend on the time alone."
+        )
+    )
+
+
+def kept_outside(kind: str) -> NoReturn:
+    raise _noted(
+        InputError(
+            f"it uses a {kind} of an earlier step that did not come through `memory`. Return all "
+            "that it needs to remember, in tuples, lists, dicts or dataclasses."
+        )
     )
 
 
@@ -126,6 +149,15 @@ class Scalar:
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
     __eq__, __ne__ = _comparison(operator.eq), _comparison(operator.ne)
 
+    def __floordiv__(self, other: object) -> Scalar:
+        """Only a counter has a whole quotient and a remainder."""
+        if not self.expression.has(INDEX) or (divisor := expression_of(other)) is None:
+            return NotImplemented
+        return Scalar(sp.floor(self.expression / divisor))
+
+    def __mod__(self, other: object) -> Scalar:
+        return self - self // other * other if self.expression.has(INDEX) else NotImplemented
+
     def __neg__(self) -> Scalar:
         return Scalar(-self.expression)
 
@@ -152,10 +184,7 @@ class State:
     def form(self, owner: object) -> Form:
         """Its sources and weights, for the step `owner`."""
         if owner is not self.owner:
-            raise InputError(
-                "it uses a state of an earlier step that did not come through `memory`. Return all "
-                "that it needs to remember, in tuples, lists, dicts or dataclasses."
-            )
+            kept_outside("state")
         return tuple(sorted(self.weights.items(), key=operator.itemgetter(0)))
 
     def __add__(self, other: object) -> State:
