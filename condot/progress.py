@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _QUIET_SECONDS = 0.7  # quick work needs no bar
-_LOG_SECONDS = 5.0
+_LOG_SECONDS = 5.0  # a line in a log stays there, so even the first one waits this long
 
 Listener: TypeAlias = Callable[[str, int, int], None]
 
@@ -40,17 +40,21 @@ def note(text: str) -> None:
     logging.getLogger("condot").warning("note: %s", text)
 
 
+def _on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
 class _Display:
     """A bar on a terminal, and a line now and then in a log."""
 
     def __init__(self) -> None:
-        self._due = time.monotonic() + _QUIET_SECONDS
+        self._due = time.monotonic() + (_QUIET_SECONDS if _on_terminal() else _LOG_SECONDS)
         self._bar: Progress | None = None
 
     def __call__(self, task: str, done: int, total: int) -> None:
         if time.monotonic() < self._due:
             return
-        if not sys.stderr.isatty():
+        if not _on_terminal():
             print(f"{task}: {done}/{total}", file=sys.stderr)
             self._due = time.monotonic() + _LOG_SECONDS
             return
