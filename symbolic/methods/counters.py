@@ -8,6 +8,7 @@ for, and the function is traced there. So the size of the constant does not matt
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextvars import copy_context
 from functools import partial
+from itertools import pairwise
 from typing import TypeAlias
 
 import sympy as sp
@@ -17,7 +18,8 @@ from condot.symbolic.methods.flow import Step
 from condot.symbolic.methods.memory import Packed
 from condot.symbolic.methods.operands import INDEX, KNOWN_PATH, Scalar, expression_of
 
-_MOST_INDICES = 24  # a remainder, as in n % 10, gives ever more
+# How many indices are tried. A remainder, as in n % 10, gives ever more of the nearest ones.
+_NEAREST, _FARTHEST = 24, 12
 _FOLLOWED = 3  # steps from each index, as a change in the memory shows only in later steps
 _Place: TypeAlias = tuple[int, ...]  # the positions that lead to a value through its containers
 
@@ -42,21 +44,16 @@ def late_change(
         The step's index, from 0, or None if no change was found.
     """
     index, memory = len(memories) - 2, memories[-2]
-    old, new = dict(_numbers(memories[-3])), dict(_numbers(memory))
-    counters = {
-        place: value + (value - old[place]) * (INDEX - index)
-        for place, value in new.items()
-        if old.get(place, value) != value
-    }
+    counters = dict(_counters(memories[:-1]))
     pending, context = {index} if counters else set(), copy_context()
     general = _with_counters(memory, counters)
-    for _ in range(_MOST_INDICES):
+    for choose in [min] * _NEAREST + [max] * _FARTHEST:
         if not pending:
             break
-        pending.remove(n := min(pending))
-        context.run(KNOWN_PATH.set, at_index := partial(_at_index, n, pending))
+        pending.remove(n := choose(pending))
         after = general
         for later in range(_FOLLOWED):
+            context.run(KNOWN_PATH.set, at_index := partial(_at_index, n, later, pending))
             try:
                 ending = context.run(trace, after, True)[0]
                 step, after = context.run(trace, after, False)
@@ -70,6 +67,17 @@ def late_change(
             if found.get(place) != counter.subs(INDEX, INDEX + _FOLLOWED):
                 return None
     return None
+
+
+def _counters(memories: Sequence[Packed]) -> Iterator[tuple[_Place, sp.Expr]]:
+    """Find the numbers that grow evenly in the latest memories, as formulas in `INDEX`."""
+    oldest, old, new = (dict(_numbers(memory)) for memory in memories[-3:])
+    for place in sorted(new.keys() & old.keys() & oldest.keys()):
+        values = oldest[place], old[place], new[place]
+        if all(value.is_Rational for value in values):  # a sum of floats carries round-off
+            first, second = ((b - a).limit_denominator(10**9) for a, b in pairwise(values))
+            if first == second != 0:
+                yield place, new[place] + second * (INDEX - len(memories) + 1)
 
 
 def _numbers(memory: Packed, place: _Place = ()) -> Iterator[tuple[_Place, sp.Expr]]:
@@ -89,8 +97,11 @@ def _with_counters(
     return memory._replace(items=tuple(items))
 
 
-def _at_index(n: int, pending: set[int], expression: sp.Expr) -> sp.Expr:
-    """Evaluate an expression at index n, and add to `pending` where its sign may next change."""
+def _at_index(n: int, later: int, pending: set[int], expression: sp.Expr) -> sp.Expr:
+    """Evaluate an expression of step `INDEX` + `later`, where `INDEX` is n.
+
+    The steps just before its sign may change are added to `pending`.
+    """
     if not expression.has(INDEX):
         return expression
     floors = {x: x.subs(INDEX, n) for x in expression.atoms(sp.floor)}
@@ -100,5 +111,6 @@ def _at_index(n: int, pending: set[int], expression: sp.Expr) -> sp.Expr:
             polynomial = part.as_poly(INDEX)
             if polynomial is not None and polynomial.domain in (sp.ZZ, sp.QQ):
                 for (low, _), _ in polynomial.intervals(eps=sp.S.Half):
-                    pending.update(k for k in range(low // 1, low // 1 + 3) if k > n)
+                    if (step := int(low // 1) + later) > n:
+                        pending.add(step)
     return expression.subs(INDEX, n)

@@ -80,7 +80,7 @@ class Program:
         self, expressions: Iterable[sp.Expr], inputs: Sequence[sp.Symbol], path: Functions
     ) -> None:
         self._path, self._places = path, {symbol: n for n, symbol in enumerate(inputs)}
-        self._values = [NAN] * len(inputs)
+        self._inputs, self._values = set(inputs), [NAN] * len(inputs)
         self._operations: list[tuple[int, Callable[..., Decimal], int, int | None]] = []
         self._outputs = list(map(self._place, expressions))
 
@@ -112,10 +112,11 @@ class Program:
             self._values.append(_arbitrary(expression))
         elif len(symbols := list(expression.free_symbols)) == 1:  # any other function, by sympy
             return self._add(partial(_of_formula, expression, *symbols), self._place(*symbols))
+        elif self._inputs.intersection(symbols):
+            self._values.append(NAN)
         else:
-            self._values.append(
-                _of_number(expression.subs({x: exact(_arbitrary(x)) for x in symbols}))
-            )
+            parameters = {symbol: exact(_arbitrary(symbol)) for symbol in symbols}
+            self._values.append(_of_number(expression.subs(parameters)))
         return len(self._values) - 1
 
     def _add(self, operation: Callable[..., Decimal], first: int, second: int | None = None) -> int:

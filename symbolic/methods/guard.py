@@ -109,7 +109,7 @@ class Guard:
                     if record.error or not replay.agrees(step, record):
                         _refuse(n, "numbers", _KEEPS_STATE + _PLAIN_MEMORY, record.error)
                     if known or n < PLAIN_STEPS:
-                        early.append((step, 0 in record.signs))
+                        early.append((step, _is_delicate(record)))
                 yield step
         except BranchError:  # the caller may go on at known times, so the calls so far must count
             again = rehearse(self._function, known or _uneven(count), count, functions)
@@ -131,7 +131,7 @@ class Guard:
     ) -> None:
         """Compare the steps with runs on floats and arrays, as far as the function takes those.
 
-        Each step comes with whether it compared equal times, where round-off may change a branch.
+        Each step comes with whether round-off alone may make it differ.
         """
         if any(step.parameters() for step in {step for step, _ in steps}):
             steps = steps[:_SYMBOLIC_STEPS]
@@ -143,9 +143,9 @@ class Guard:
             replay = _Replay(functions, _PLAIN_TOLERANCE)
             run = rehearse(self._function, times, count, functions, operands)
             with np.errstate(all="ignore"):
-                for n, ((step, has_tie), record) in enumerate(zip(steps, run, strict=False)):
+                for n, ((step, is_delicate), record) in enumerate(zip(steps, run, strict=False)):
                     if record.error or not replay.agrees(step, record):
-                        if record.error or has_tie:
+                        if record.error or is_delicate:
                             break
                         _refuse(n, name, _ANY_TYPE)
 
@@ -156,6 +156,12 @@ def _refuse(n: int, operands: str, remedy: str, error: Exception | None = None) 
         f"step {n + 1:,} {outcome} when the steps are taken one after another on {operands}, "
         f"and not on symbols. {remedy}"
     ) from error
+
+
+def _is_delicate(record: Record) -> bool:
+    """Whether a step compares equal numbers, or has times too close for floats to tell apart."""
+    gaps = subtract(record.end, record.start), subtract(ONE, record.end)
+    return 0 in record.signs or any(gap and gap.adjusted() < -8 for gap in gaps)
 
 
 def _require_same(first: Iterable[Record], second: Iterable[Record]) -> None:

@@ -127,7 +127,13 @@ class Method:
             first, usual, last, is_certain = self._pattern()
             if guard:
                 run = [*first, *[usual] * (LONG_RUN - len(first) - 1), last]
-                list(guard.checked(run, LONG_RUN))
+                try:
+                    list(guard.checked(run, LONG_RUN))
+                except InputError as error:
+                    if is_certain:
+                        raise
+                    advice = f"A series also needs the steps to be alike after step {HORIZON // 2}."
+                    raise InputError(f"{error} {advice}") from error.__cause__
         steps = tuple(map(self._valued, first))
         return Pattern(steps, self._valued(usual), self._valued(last), is_certain)
 

@@ -34,7 +34,7 @@ from condot.symbolic.methods.operands import (
 
 _OFFSETS = {"velocity": 2, "data": 3, "noise": -5, "score": -7}
 _FIRST_STATE, _LARGEST_STATE = Decimal("0.8125"), 1000
-_CONSTANTS = (int, float, numbers.Real, Decimal, sp.Expr)
+_CONSTANTS: tuple[type, ...] = (int, float, numbers.Real, Decimal, sp.Expr)
 _fma = decimals.CONTEXT.fma
 
 

@@ -296,6 +296,7 @@ def test_a_swallowed_refusal_of_a_nonlinear_step_still_counts():
         lambda n: n % 7000 == 6999,
         lambda n: n // 10**4 == 2,
         lambda n: n * 1e-6 > 3.5,
+        lambda n: n % 10 == 0 and n > 10**5,
         lambda n: n * n > 10**9,
         lambda n: n in {700},  # no formula can follow it, but the long run does
     ],
@@ -312,6 +313,16 @@ def test_a_derivation_sees_a_flag_that_a_countdown_sets():
         return (heun if memory["done"] else euler)(flow, x, t, t_next), after
 
     with pytest.raises(condot.InputError, match="change at step 1,000,002"):
+        _ = as_method(step).pattern
+
+
+@pytest.mark.parametrize("stride", [1, 0.001, Fraction(1, 3)])
+def test_a_counter_is_followed_beside_a_number_that_is_none(stride):
+    def step(flow, x, t, t_next, memory):
+        n, odd = memory or (0, 0)
+        return (heun if n < 10**5 else euler)(flow, x, t, t_next), (n + stride, 1 - odd)
+
+    with pytest.raises(condot.InputError, match="change at step"):
         _ = as_method(step).pattern
 
 
