@@ -1,8 +1,12 @@
 """Expressions with named intermediate values: what the numeric layer lambdifies."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Self, TypeVar
 
 import sympy as sp
+
+_Function = TypeVar("_Function")
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,12 @@ class Formula:
     results: tuple[sp.Expr, ...]
     intermediates: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
 
+    @classmethod
+    def shared(cls, arguments: tuple[sp.Symbol, ...], results: Iterable[sp.Expr]) -> Self:
+        """Make a formula in which each common subexpression is computed only once."""
+        intermediates, shortened = sp.cse(list(results))
+        return cls(arguments, tuple(shortened), tuple(intermediates))
+
     def inlined(self) -> tuple[sp.Expr, ...]:
         """The results in the arguments alone."""
         known: dict[sp.Symbol, sp.Expr] = {}
@@ -27,3 +37,19 @@ class Formula:
         """The results with `values` in the arguments' places."""
         given = dict(zip(self.arguments, map(sp.S, values), strict=True))
         return tuple(result.xreplace(given) for result in self.inlined())
+
+
+def derivatives(
+    function: _Function, derivative: Callable[[_Function], _Function], order: int
+) -> list[_Function]:
+    """List a function and its derivatives up to `order`, for any kind of polynomial or formula."""
+    found = [function]
+    for _ in range(order):
+        found.append(derivative(found[-1]))
+    return found
+
+
+def largest_integer(*expressions: sp.Expr) -> int:
+    """Return the largest numerator or denominator, in size, that occurs in the expressions."""
+    numbers = sp.Tuple(*expressions).atoms(sp.Rational)
+    return max((max(abs(x.p), x.q) for x in numbers), default=0)

@@ -91,10 +91,9 @@ def roughness(schedule: Schedule) -> float:
         derivatives.append(derivatives[-1].diff(t))
     if any(part.has(sp.Abs, sp.sign, sp.DiracDelta) for part in derivatives):
         return math.inf
-    shared, results = sp.cse(derivatives[1:])
     with balls(20) as arithmetic:
         cells = np.array([flint.arb(2 * n + 1, 1) / (2 * _CELLS) for n in range(_CELLS)])
-        bounds = kernel(Formula((t,), tuple(results), tuple(shared)))(arithmetic, cells)
+        bounds = kernel(Formula.shared((t,), derivatives[1:]))(arithmetic, cells)
         sizes = np.array([[float(x.abs_upper()) for x in row + 0 * cells] for row in bounds])
     rates = sizes.max(axis=1) ** (1 / np.arange(1, 5))
     return float(rates.max()) if np.isfinite(rates).all() else math.inf

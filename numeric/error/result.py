@@ -12,6 +12,7 @@ from condot.numeric.problem import Problem, Setting
 from condot.numeric.real import Real
 from condot.numeric.schedule import Schedule
 from condot.numeric.target import Target
+from condot.symbolic.tableau import as_method
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,13 +83,12 @@ class SamplingError:
         With a span or a start, it is what those leave as S grows, moved by the first term in 1/S.
         """
         # Imported here: its derivations take a moment.
-        from condot.numeric.asymptotics.prediction import PREDICTED_DIGITS, predicted_error
+        from condot.numeric.asymptotics.prediction import predicted
 
-        if self.problem and self.schedule and self.schedule.has_linear_signal:
-            return predicted_error(self.problem, self.schedule, PREDICTED_DIGITS)
-        from condot.numeric.asymptotics.any_setting import predicted_for
-
-        return predicted_for(self.target, self.setting) if self.setting else None
+        setting = self.setting
+        if setting is None and self.problem and self.schedule:
+            setting = Setting(as_method(self.problem.method), self.schedule, self.problem.grid)
+        return predicted(self.target, setting) if setting else None
 
     def mean(self) -> FloatArray:
         """The output's mean.

@@ -68,7 +68,7 @@ class MixtureError:
     @cached_property
     def _predicted(self) -> tuple[Real | None, Real | None]:
         # Imported here: their derivations take a moment.
-        from condot.numeric.asymptotics.prediction import predicted_error
+        from condot.numeric.asymptotics.prediction import predicted
         from condot.numeric.mixture import leading
 
         mixture, setting = self.target, self.setting
@@ -76,7 +76,8 @@ class MixtureError:
             return None, None
         # A Gaussian's first term may cancel, and its own derivation then goes on to the next.
         is_gaussian = len({(c.mean, c.variance) for c in mixture.components}) == 1
-        if is_gaussian and (known := predicted_error(run, setting.schedule, leading.DIGITS)):
+        is_gaussian &= setting.schedule.has_linear_signal  # so that the mean is exact
+        if is_gaussian and (known := predicted(run.target, setting)):
             return known, real(0, leading.DIGITS)
         found = leading.leading_error(mixture, run.method, setting.schedule, run.grid)
         return (found.w2_squared, found.mean_error) if found else (None, None)

@@ -27,8 +27,7 @@ class ExpressionSchedule(Schedule):
 
     @cached_property
     def _formula(self) -> Formula:
-        shared, jet = sp.cse([path.along(part, self.signal, self.noise) for part in path.JET])
-        return Formula((path.t,), tuple(jet), tuple(shared))
+        return Formula.shared((path.t,), (path.along(x, self.signal, self.noise) for x in path.JET))
 
     def expressions(self) -> tuple[sp.Expr, sp.Expr]:
         return self.signal, self.noise

@@ -10,6 +10,7 @@ from condot.symbolic import path
 from condot.symbolic.expansion import cumulants, defect
 from condot.symbolic.expansion.cumulants import Cumulants
 from condot.symbolic.expansion.defect import Polynomial
+from condot.symbolic.formula import derivatives
 from condot.symbolic.methods.butcher import Tableau
 
 
@@ -81,9 +82,9 @@ def reduces_to_local_defect(algebra: Cumulants, series: Polynomial, method: Tabl
         return algebra.of(sp.expand(sp.cancel(expression.subs(path.w, w))))
 
     rates = {algebra.kappa[1]: in_ring(algebra.schedule_rate(variance)), **algebra.jet_rates}
-    slopes = [in_ring(path.field())]
-    while len(slopes) < algebra.power:
-        slopes.append(algebra.chain(slopes[-1], rates))
+    slopes = derivatives(
+        in_ring(path.field()), lambda x: algebra.chain(x, rates), algebra.power - 1
+    )
     h, count = algebra.h, algebra.power + 1
     terms = defect.by_power(defect.defect_series(method, algebra.power), algebra.power).items()
     local = sum((defect.substitute(x, slopes, algebra.ring) * h**n for n, x in terms), h * 0)

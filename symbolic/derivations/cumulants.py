@@ -16,6 +16,7 @@ from condot.symbolic.derivations.defects import explain_rounding
 from condot.symbolic.expansion import cumulants
 from condot.symbolic.expansion.cumulants import MAX_POWER, Cumulants
 from condot.symbolic.expansion.defect import Polynomial
+from condot.symbolic.formula import derivatives
 from condot.symbolic.methods.round_off import to_its_digits
 from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.notation import (
@@ -220,14 +221,12 @@ def _explain_cancellation(page: Page) -> None:
         "under CondOT cancels for a Gaussian.",
         provided=not witness.gaussian_part(wide, term),
     )
-    derivatives = [term]
-    while len(derivatives) <= _LAST_HERMITE - power:
-        derivatives.append(wide.by_t(derivatives[-1]))
+    rates = derivatives(term, wide.by_t, _LAST_HERMITE - power)
     start = {path.alpha: 0, cumulants.inverse_noise: 1, cumulants.residual: path.x}
 
     def starts_with_hermite(m: int) -> bool:
         known = start | dict.fromkeys(wide.symbols[2 : m - 1], 0)
-        *lower, last = (sp.expand(x.as_expr().xreplace(known)) for x in derivatives[: m - 2])
+        *lower, last = (sp.expand(x.as_expr().xreplace(known)) for x in rates[: m - 2])
         wanted = -wide.symbols[m - 1] * sp.hermite_prob(m - 1, path.x) / factorial(4)
         return not any(lower) and last == sp.expand(wanted)
 

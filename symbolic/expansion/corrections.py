@@ -18,7 +18,7 @@ from condot.symbolic import path
 from condot.symbolic.expansion import defect
 from condot.symbolic.expansion.defect import Polynomial
 from condot.symbolic.expansion.integrals import along_condot, condot_integral
-from condot.symbolic.formula import Formula
+from condot.symbolic.formula import Formula, derivatives
 from condot.symbolic.methods.butcher import MIDPOINT
 from condot.symbolic.path import h, lam, t
 
@@ -102,11 +102,7 @@ def residual_integrand(
     """
     order = len(corrections)
     changes = run(variance_terms(order), time, variance, *corrections)
-    jet = []
-    for i, k in jet_indices(order):
-        jet.append(changes[i])
-        for _ in range(k):
-            jet[-1] = derivative(jet[-1])
+    jet = (derivatives(changes[i], derivative, k)[k] for i, k in jet_indices(order))
     return run(residual_numerator(order), changes[0], *jet)[0]
 
 

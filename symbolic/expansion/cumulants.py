@@ -18,7 +18,7 @@ from sympy.polys.rings import PolyRing, ring
 
 from condot.symbolic import path
 from condot.symbolic.expansion.defect import Polynomial, numbers_of
-from condot.symbolic.formula import Formula
+from condot.symbolic.formula import Formula, derivatives
 from condot.symbolic.methods.butcher import Tableau
 from condot.symbolic.methods.round_off import significant
 
@@ -120,10 +120,8 @@ class Cumulants:
     @cached_property
     def by_b(self) -> tuple[Polynomial, ...]:
         """∂κ_n/∂b. That function's own derivative in b is −E[z²]/2."""
-        rates = [-(self.kappa[1] + self.kappa[0] ** 2) / 2]
-        while len(rates) < len(self.kappa) - 1:
-            rates.append(self.by_a(rates[-1]))
-        return tuple(rates[1:])
+        first = -(self.kappa[1] + self.kappa[0] ** 2) / 2
+        return tuple(derivatives(first, self.by_a, len(self.kappa) - 2)[1:])
 
     def by_x(self, polynomial: Polynomial) -> Polynomial:
         """∂/∂x at a fixed time."""
@@ -218,7 +216,7 @@ def field_defect(method: Tableau, power: int) -> Polynomial:
     """
     orders = field_orders(power * (power + 1) // 2)
     names = (sp.Symbol(f"u_{i}_{j}", real=True) for i, j in orders)
-    algebra, h, *derivatives = ring((path.h, *names), _numbers(method))
+    algebra, h, *partials = ring((path.h, *names), _numbers(method))
 
     def number(entry: Fraction) -> Polynomial:
         return algebra.ground_new(algebra.domain.from_sympy(sp.S(entry)))
@@ -231,7 +229,7 @@ def field_defect(method: Tableau, power: int) -> Polynomial:
             shifts.append(rs_mul(shifts[-1], shift, h, power))
         terms = (
             rs_mul(lags[i] * u, shifts[j], h, power) / (factorial(i) * factorial(j))
-            for (i, j), u in zip(orders, derivatives, strict=True)
+            for (i, j), u in zip(orders, partials, strict=True)
         )
         return sum(terms, algebra.zero)
 

@@ -176,8 +176,9 @@ def _one_step(quantity: str, subject: Subject, schedule: Schedule, power: int) -
     ratios = defect.in_variance(defect.under_condot(term) if schedule is CONDOT else term)
     leading = kernel(Formula(ratios.ring.symbols, (ratios.as_expr(),)))
     spread = path.along(path.variance(), *schedule.expressions())
-    shared, jet = sp.cse([spread.diff(t, k) for k in range(power + 1)])
-    variance_jet = kernel(Formula((t, path.w), tuple(jet), tuple(shared)))
+    variance_jet = kernel(
+        Formula.shared((t, path.w), (spread.diff(t, k) for k in range(power + 1)))
+    )
 
     def pair(variance: Fraction, time: Fraction, steps: int) -> Pair:
         arithmetic = Mpmath(regime.digits_for(steps, power + 1) + 60 + 2 * subject.extreme_digits)

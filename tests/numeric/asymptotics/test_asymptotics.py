@@ -9,20 +9,24 @@ import sympy as sp
 
 from condot.numeric.arithmetic import balls, to_fraction
 from condot.numeric.arithmetic.quadrature import integrate
-from condot.numeric.asymptotics.prediction import predict, predicted_error
+from condot.numeric.asymptotics.prediction import predict, predicted
 from condot.numeric.error import exact_error
-from condot.numeric.grid import as_grid
-from condot.numeric.problem import Problem
+from condot.numeric.grid import Grid, as_grid
+from condot.numeric.problem import Problem, Setting
 from condot.numeric.schedule import CONDOT
 from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.numeric.target import Target
 from condot.symbolic.expansion import condot_error
 from condot.symbolic.path import lam
-from condot.symbolic.tableau import CATALOGUE, as_tableau
+from condot.symbolic.tableau import CATALOGUE, as_method, as_tableau
 
 
 def problem(variances, steps, method="midpoint", grid="uniform"):
     return Problem(Target.from_variances(variances), as_grid(grid, steps), as_tableau(method))
+
+
+def predicted_error(case, schedule):
+    return predicted(case.target, Setting(as_method(case.method), schedule, case.grid))
 
 
 @pytest.mark.parametrize("grid", ["uniform", "shift:3"])
@@ -34,7 +38,7 @@ def test_prediction_is_the_leading_term(method, beta, grid):
     def miss(steps):
         case = problem(["0.3", 2], steps, method, grid)
         exact = exact_error(case, schedule, 15).w2_squared
-        return abs(predicted_error(case, schedule, 15) / exact - 1)
+        return abs(predicted_error(case, schedule) / exact - 1)
 
     coarse, fine = miss(400), miss(1600)
     assert fine < 0.1
@@ -61,7 +65,7 @@ def test_condot_never_overshoots_on_any_grid():
 def test_condot_at_extreme_variances(variance):
     case = problem([variance], 10**12)
     exact = exact_error(case, CONDOT, 60).w2_squared
-    assert float(predicted_error(case, CONDOT, 30) / exact) == pytest.approx(1, abs=1e-4)
+    assert float(predicted_error(case, CONDOT) / exact) == pytest.approx(1, abs=1e-4)
 
 
 @pytest.mark.parametrize("variance", ["1e-12", "1e-5", "1", "1e12"])
@@ -99,8 +103,9 @@ def test_digits_of_a_generic_prediction():
 def test_many_variances_fall_back_on_the_sum():
     case = problem([Fraction(k, 300) for k in range(100, 600)], 64)
     schedule = as_schedule("cos(pi*t/2)")
-    summed = predict(case, schedule, 10, summed=True).w2_squared
-    assert float(predicted_error(case, schedule, 1000) / summed) == pytest.approx(1, abs=1e-5)
+    listed = Problem(case.target, Grid(64, listed=case.grid.times()))
+    summed = predict(listed, schedule, 10).w2_squared
+    assert float(predicted_error(case, schedule) / summed) == pytest.approx(1, abs=1e-5)
 
 
 LONG = "0." + "3" * 1500
@@ -110,17 +115,16 @@ LONG = "0." + "3" * 1500
     ("case", "beta", "alpha"),
     [
         (problem([0, 1], 8), "1-t", "t"),
-        (problem([1], 8), "1-t", "t^2"),
         (problem([2], 8), "(1-t)^1.25", "t"),
         (problem([2], 10**12, grid="shift:3"), "1-t", "t"),
         (problem([2], 8), "(1-t)*(1+" + "sin(" * 12 + "t" + ")" * 13, "t"),
         (problem([2], 8), f"(1-t)*exp({LONG}*t)", "t"),
         (problem([2], 8, {"A": [[], [f"{2**700}/{3**450}"]], "b": [0, 1]}), "1-t", "t"),
     ],
-    ids=["null", "signal", "rough", "steps", "nested", "long-number", "long-tableau"],
+    ids=["null", "rough", "steps", "nested", "long-number", "long-tableau"],
 )
 def test_no_prediction(case, beta, alpha):
-    assert predicted_error(case, as_schedule(beta, alpha), 30) is None
+    assert predicted_error(case, as_schedule(beta, alpha)) is None
 
 
 def test_quadrature_holds_the_true_value():
