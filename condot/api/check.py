@@ -16,13 +16,14 @@ from condot.numeric.schedule.typed import formulas
 from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.numeric.target import Target
 from condot.symbolic import path
+from condot.symbolic.algebra.conditions import Argument, require
 from condot.symbolic.algebra.precision import context
 from condot.symbolic.checking import extrapolation
 from condot.symbolic.checking.extrapolation import DIGITS, ExpansionCheck
 from condot.symbolic.derivations import Derivation
 from condot.symbolic.exact import decimal_text, exact_number
 from condot.symbolic.methods.scheme import FRACTION, Scheme
-from condot.symbolic.typeset.evaluation import Argument, Evaluator
+from condot.symbolic.typeset.evaluation import Evaluator
 
 _SCALE, _MEAN, _DISTANCE = "log scale error", "mean's error", "W2²"
 _DERIVED_BITS = 50
@@ -42,6 +43,7 @@ def check(
 
         plots.check_destination(plot)
     numbers = _numbers(scheme, given)
+    require(derivation.conditions, {x.name: y for x, y in numbers.items()}, "the expansion")
     values = {symbol: sp.Rational(number) for symbol, number in numbers.items()}
     target = Target.from_variances([1 / numbers[path.lam]], mean=[numbers[path.mu]])
     ends = [end.xreplace(values) for end in scheme.span]
@@ -50,6 +52,8 @@ def check(
     )
     schedule = as_schedule(scheme.beta.xreplace(values), scheme.alpha.xreplace(values), span)
     grid = scheme.grid.xreplace(values | {FRACTION: path.t})
+    with sp.evaluate(False):  # the parser knows |x| only as it was typed
+        grid = grid.xreplace({x: sp.sqrt(x.args[0] ** 2) for x in grid.atoms(sp.Abs)})
     start = scheme.start.xreplace(values) if isinstance(scheme.start, sp.Expr) else scheme.start
     method = scheme.method.with_values(values) if scheme.parameters else scheme.method
 

@@ -6,7 +6,7 @@ the same atoms.
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 import sympy as sp
@@ -33,12 +33,13 @@ class Functions(Ring):
         self._rates: dict[tuple[int, sp.Symbol], Element] = {}
         self._chains: dict[int, tuple[Element, Element]] = {}  # an atom's argument, and its slope
         self._signs: dict[int, int] = {}
+        self._unproved: dict[int, bool] = {}  # factors of `_signs`, and whether a result used each
         self._positive: set[sp.Expr] = set(positive)
         self._exponents: list[tuple[Element, Element]] = []
         self._powers: list[tuple[Element, Element, Element]] = []
         self._angles: list[tuple[Element, Element, Element]] = []
         self.bounded: set[sp.Expr] = set()  # atoms from 0 to 1
-        self.assumed_large: set[sp.Symbol] = set()  # see `Series.__pow__`
+        self.dropped_exponents: list[sp.Expr] = []  # see `assume_large`
         self.large: set[sp.Expr] = set()  # atoms that outgrow all others
 
     def __call__(self, expression: sp.Expr) -> Element:
@@ -77,29 +78,68 @@ class Functions(Ring):
         self._positive.add(atom)
         return self.atom(atom, power)
 
-    def assume_positive(self, element: Element) -> None:
-        """Learn the sign of its one factor that has none yet, if there is just one."""
+    def assume_positive(
+        self, element: Element, verdict: Callable[[Element], bool | None] = lambda _: True
+    ) -> None:
+        """Learn the sign of the element's one factor that has none yet, if there is just one.
+
+        `verdict` tells whether that factor, with that sign, is really never negative. Where it
+        gives None, the sign is an assumption, which `signs_relied_on` lists once it has been used.
+        """
         sign, unknown = self._split(element)
         odd = [key for key, power in unknown.items() if power % 2]
-        if len(odd) == 1:
-            self._signs[odd[0]] = sign
-            factor = self.factor(odd[0]) * sign
-            for index in factor.indices():  # 1 − x is positive
-                if not factor + self.variable(index) - 1 and self._is_positive(self.atoms[index]):
-                    self.bounded.add(self.atoms[index])
+        if len(odd) != 1 or (is_true := verdict(factor := self.factor(odd[0]) * sign)) is False:
+            return
+        self._signs[odd[0]] = sign
+        if is_true is None:
+            self._unproved[odd[0]] = False
+        for index in factor.indices():  # 1 − x is positive
+            if not factor + self.variable(index) - 1 and self._is_positive(self.atoms[index]):
+                self.bounded.add(self.atoms[index])
+                self._rely_on(odd)
+
+    def _rely_on(self, keys: Iterable[int]) -> None:
+        self._unproved |= {key: True for key in keys if key in self._unproved}
+
+    def signs_relied_on(self) -> list[Element]:
+        """Return the polynomials that some result took to be positive without a proof."""
+        return [self.factor(key) * self._signs[key] for key, used in self._unproved.items() if used]
+
+    def unproved_part(self, element: Element) -> Element:
+        """Return a polynomial of the element's sign, without the factors whose signs are proved."""
+        content, powers = element.factored()
+        part = self.number(1 if content > 0 else -1)
+        for key in (key for key, power in powers.items() if power % 2):
+            sign = 0 if key in self._unproved else self._factor_sign(key)
+            part *= sign or self.factor(key) ** 1
+        return part
+
+    def is_never_zero(self, key: int) -> bool:
+        """Return whether a factor's form shows that it has no zero between the ends."""
+        atoms = [self.atoms[index] for index in self.factor(key).indices()]
+        is_plain = all(
+            not x.free_symbols or (self._is_positive(x) and (x.is_Symbol or x not in self.bounded))
+            for x in atoms
+        )
+        return is_plain and bool(self._proved_sign(key))
 
     def assume_large(self, exponent: Element) -> bool:
-        """Take the parameters of an exponent to be large, if the exponent is then large too."""
-        terms = sp.expand(exponent.as_expr()).as_coeff_Add()[1].as_coefficients_dict()
+        """Take an exponent of h to be large, if large values of its parameters make it so."""
+        whole = sp.expand(exponent.as_expr())
+        terms = whole.as_coeff_Add()[1].as_coefficients_dict()
         if not all(symbol.is_Symbol and weight > 0 for symbol, weight in terms.items()):
             return False
-        self.assumed_large |= terms.keys()
+        self.dropped_exponents.append(whole)
         return True
 
     def sign(self, element: Element) -> int:
-        """1 or −1 if its factors show that it is never negative or never positive; else 0."""
+        """Return the sign that its factors show it to have wherever it is not 0, or else 0."""
         sign, unknown = self._split(element)
-        return 0 if any(power % 2 for power in unknown.values()) else sign
+        if any(power % 2 for power in unknown.values()):
+            return 0
+        if self._unproved:
+            self._rely_on(key for key, power in element.factored()[1].items() if power % 2)
+        return sign
 
     def _split(self, element: Element) -> tuple[int, dict[int, int]]:
         """The sign of all that has a known one, and the powers of the other factors."""
@@ -113,8 +153,9 @@ class Functions(Ring):
         return sign, unknown
 
     def _factor_sign(self, key: int) -> int:
-        if key in self._signs:
-            return self._signs[key]
+        return self._signs.get(key) or self._proved_sign(key)
+
+    def _proved_sign(self, key: int) -> int:
         factor = self.factor(key)
         for index in factor.indices():
             if self.atoms[index] in self.large:
@@ -147,6 +188,7 @@ class Functions(Ring):
         """Positive polynomials with their powers, whose product is the positive `element`."""
         content, powers = element.factored()
         sign, unknown = self._split(element)
+        self._rely_on(powers)
         size = abs(content)
         is_small = max(size.as_integer_ratio()) < _MAX_FACTORED
         primes = sp.factorrat(sp.S(size)).items() if is_small else [(size, 1)]

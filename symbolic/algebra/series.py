@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
+from itertools import dropwhile
 from typing import TypeAlias
 
 import sympy as sp
@@ -34,10 +35,22 @@ class Infinite(Undefined):
 
 
 class SeriesRing:
-    """Series that keep `depth` powers of h from their first term on."""
+    """Series that keep `depth` powers of h from their first term on.
 
-    def __init__(self, functions: Functions, depth: int) -> None:
-        self.functions, self.depth = functions, depth
+    Attributes:
+        is_zero: Recognises coefficients that vanish at the point of expansion, if that point has
+            no formula.
+        leads: The leading coefficients of the series of which a reciprocal, a root or a logarithm
+            was taken. The results hold only where none of these is 0.
+        radicands: Those of them that must also be positive.
+    """
+
+    def __init__(
+        self, functions: Functions, depth: int, is_zero: Callable[[Element], bool] | None = None
+    ) -> None:
+        self.functions, self.depth, self.is_zero = functions, depth, is_zero
+        self.leads: list[Element] = []
+        self.radicands: list[Element] = []
         self.h = Series(self, {1: functions.one})
 
     def __call__(self, value: Operand) -> Series:
@@ -132,13 +145,21 @@ class Series:
         functions = self.ring.functions
         exponent = exponent if isinstance(exponent, Element) else functions.number(exponent)
         ratio = exponent.rational()
-        if ratio is not None and ratio.denominator == 1 and 0 <= ratio <= 4:
+        is_whole = ratio is not None and ratio.denominator == 1
+        if ratio is not None and is_whole and 0 <= ratio <= 4:
             return math.prod([self] * int(ratio), start=self.ring(1))
-        if not self.terms and ratio and ratio > 0:
-            return Series(self.ring, {}, self.limit * ratio)
-        if ratio is None and self.first > 0 and functions.assume_large(exponent):
-            return self if self.is_zero else Series(self.ring, {}, _BEYOND)
-        power, lead, rest = self._split()
+        base = self._trimmed()
+        if not base.terms and ratio and ratio > 0:
+            return Series(self.ring, {}, base.limit * ratio)
+        if ratio is None and base.first > 0:
+            first = Fraction(min(base.first, _BEYOND))
+            if functions.assume_large(exponent * first):
+                return base if base.is_zero else Series(self.ring, {}, _BEYOND)
+        power, lead, rest = base._split()
+        if not (is_whole and ratio and ratio > 0):
+            self.ring.leads.append(lead)
+        if not is_whole:
+            self.ring.radicands.append(lead)
         if ratio is None and power:
             raise Undefined
 
@@ -150,7 +171,9 @@ class Series:
 
     def log(self) -> Series:
         functions = self.ring.functions
-        power, lead, rest = self._split()
+        power, lead, rest = self._trimmed()._split()
+        self.ring.leads.append(lead)
+        self.ring.radicands.append(lead)
         body = rest._recurrence(functions.zero, lambda n, k: Fraction(k - n, n), source=True)
         return body + functions.log(lead) + (functions(LOG_H) * power if power else 0)
 
@@ -203,6 +226,13 @@ class Series:
         if self.terms and self.first < 0:
             raise Undefined
         return self[0], self - self[0]
+
+    def _trimmed(self) -> Series:
+        """Drop the leading terms that the ring recognises as 0."""
+        if (is_zero := self.ring.is_zero) is None:
+            return self
+        kept = dropwhile(lambda pair: is_zero(pair[1]), self.terms.items())
+        return Series(self.ring, dict(kept), self.limit)
 
     def _split(self) -> tuple[Power, Element, Series]:
         """p, c and r, such that it is c·hᵖ·(1 + r)."""
@@ -265,7 +295,7 @@ def expand(
     def series(part: sp.Expr) -> Series:
         if part not in known:
             found = special(part, series) if special else None
-            known[part] = combined(part) if found is None else found
+            known[part] = (combined(part) if found is None else found)._trimmed()
         return known[part]
 
     def combined(part: sp.Expr) -> Series:

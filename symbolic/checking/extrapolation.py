@@ -4,6 +4,7 @@ The fit knows nothing of the derivation but which powers of h may occur. This is
 at one point, and no proof.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context, Decimal
@@ -15,6 +16,7 @@ import mpmath
 import sympy as sp
 from mpmath import mpf
 
+from condot.symbolic.algebra.conditions import Condition, zeros
 from condot.symbolic.algebra.precision import context, public
 
 DIGITS = 60  # that the exact errors need, as the fit cancels many
@@ -22,6 +24,7 @@ MAX_STEPS = 20_000
 
 _FIRST_STEPS, _MANY_STEPS = 12, 600  # past the second, a rougher fit will do
 _PER_DOUBLING = 3
+_LONGEST_PERIOD = 100  # steps
 _SPARE_TERMS = 9
 _ENOUGH, _TOO_ROUGH, RESOLUTION = 1e-7, 1e-3, 1e-11  # relative to a coefficient
 _SLACK = 30  # times the fit's own uncertainty
@@ -37,14 +40,13 @@ class Claim:
         terms: Coefficients, in λ, μ and the parameters.
         singular: The powers of h from which the ends bring logarithms, or fractional powers.
         first: The first power that may occur.
-        period: The step counts of the check are multiples of this, so that a kink is always at
-            the end of a step.
+        kinks: Conditions whose zeros between the ends are kinks.
     """
 
     terms: Mapping[tuple[int, int], sp.Expr]
     singular: tuple[Fraction, ...] = ()
     first: int = 0
-    period: int = 1
+    kinks: tuple[Condition, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,8 @@ class Comparison:
         """A row agrees only if its printed values are within its ±, and the fit has settled."""
         derived, fitted, margin = map(Fraction, self.printed)
         if abs(fitted - derived) > margin:
-            return "disagrees" if self.uncertainty < 10 * _TOO_ROUGH * self.scale else "undecided"
+            settled = max(10 * _TOO_ROUGH * abs(self.fitted), _ENOUGH * self.scale)
+            return "disagrees" if self.uncertainty < settled else "undecided"
         return "agrees" if self.uncertainty < _TOO_ROUGH * self.scale else "undecided"
 
 
@@ -171,7 +174,7 @@ def compared(
     unit = max((abs(x) for terms in derived.values() for x in terms.values()), default=0) or mpf(1)
     bases = {name: _basis(claim) for name, claim in claims.items() if claim.terms}
     most = max(map(len, bases.values()))
-    period = max(claim.period for claim in claims.values())
+    period = _period([kink for claim in claims.values() for kink in claim.kinks], values)
     known: dict[int, Mapping[str, mpf]] = {}
     before: dict[str, dict[Term, mpf]] = {}
     rows: list[Comparison] = []
@@ -204,6 +207,17 @@ def compared(
             before = fits
     errors = {n: {name: public(x) for name, x in found.items()} for n, found in known.items()}
     return ExpansionCheck(values, tuple(rows), errors)
+
+
+def _period(kinks: list[Condition], values: Mapping[str, str]) -> int:
+    """Return a number of steps at whose multiples each kink falls between two steps, or else 1.
+
+    At other counts the error has terms that follow a kink's place in its step, and fit no series.
+    """
+    shares = [Fraction(x.p, x.q) for kink in kinks for x in zeros(kink, values)]
+    period = math.lcm(*(x.limit_denominator(_LONGEST_PERIOD).denominator for x in shares))
+    is_exact = all(abs(x * period - round(x * period)) < _ENOUGH for x in shares)
+    return period if is_exact and period <= _LONGEST_PERIOD else 1
 
 
 def _step_counts(points: int, period: int) -> Iterator[int]:

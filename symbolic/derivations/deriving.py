@@ -162,4 +162,5 @@ def _written(name: str, options: _Options) -> Derivation:
         variant=scheme.variant if scheme else "",
         vanishes_at=page.vanishes_at,
         claims=page.claims,
+        conditions=page.conditions,
     )

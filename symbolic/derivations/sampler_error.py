@@ -1,9 +1,12 @@
 """The error of any method, path and grid: what the paper's appendix does for midpoint."""
 
+import re
+
 import sympy as sp
 
 from condot.errors import InputError
 from condot.symbolic import path
+from condot.symbolic.algebra.conditions import Condition
 from condot.symbolic.algebra.functions import Undefined
 from condot.symbolic.algebra.series import Imprecise
 from condot.symbolic.derivations import symbols as s
@@ -18,6 +21,7 @@ from condot.symbolic.methods.scheme import FRACTION, Scheme
 from condot.symbolic.notation import Remainder, named, parameter_names, written
 from condot.symbolic.path import h, t
 from condot.symbolic.sampler_error import analysis
+from condot.symbolic.sampler_error.assumptions import Assumptions
 from condot.symbolic.sampler_error.defect import integrates_back
 from condot.symbolic.sampler_error.total import Expansion
 from condot.symbolic.typeset.page import Page
@@ -51,18 +55,39 @@ def _write(page: Page, expansion: Expansion) -> None:
     show_steps(page, scheme)
     _show_defect(page, expansion)
     _show_sum(page, expansion)
-    if large := sorted(expansion.course.functions.assumed_large, key=str):
-        page.say(
-            f"At an end of the path, ${', '.join(page.names[x] for x in large)}$ stands in the "
-            "exponent of what tends to 0. The results hold only above some value of it, where that "
-            "power is smooth enough. To see what a smaller one brings, derive with the number."
-        )
-    show_results(page, expansion)
+    assumptions = Assumptions(expansion)
+    mean_power = analysis.first_power(expansion.mean_error) or expansion.mean_error.limit - 1
+    _show_conditions(page, assumptions.needed(scale=expansion.order, mean=mean_power))
+    show_results(page, expansion, assumptions)
     page.say(
         "All was computed in exact arithmetic. A second computation checked the local defect, the "
         "densities and the closed forms. The ends' terms and the sums have had none here: the "
         "option check sets them against exact products."
     )
+
+
+def _show_conditions(page: Page, conditions: tuple[Condition, ...]) -> None:
+    if conditions:
+        page.say(f"The results assume the following condition{'s' * (len(conditions) > 1)}.")
+    said = ""
+    for condition in conditions:
+        where = ""
+        if interval := condition.interval:
+            first, last = ("≤" if is_closed else "<" for is_closed in interval.closed)
+            ends = [
+                end if end.is_Rational else name
+                for end, name in zip(interval.ends, ("t_0", "t_S"), strict=True)
+            ]
+            where = f", for ${ends[0]} {first} {interval.variable} {last} {ends[1]}$"
+        reason = re.sub("[αβ]", r"$\g<0>$", condition.reason)
+        if (sentence := f"So that {reason}{where}:") != said:
+            page.say(said := sentence)
+        page.assume(condition)
+    if any(condition.waiver for condition in conditions):
+        page.say(
+            "Where a condition of smoothness fails, the lower terms may still hold. To see which, "
+            "derive with numbers in place of the parameters."
+        )
 
 
 def _show_setting(page: Page, scheme: Scheme) -> None:
@@ -88,11 +113,6 @@ def _show_setting(page: Page, scheme: Scheme) -> None:
         page.say("The first state has the mean 0 and the deviation")
         start = scheme.beta.subs(t, first) if scheme.start is None else scheme.start
         page.stated(named("D_{1,k}(0)"), start, checked=None, defines=True)
-    if scheme.parameters:
-        page.say(
-            "What follows holds for values of the parameters at which the path is smooth, the grid "
-            "rises, and the formulas are finite."
-        )
     page.forget(named("t_n"), path.alpha, path.beta, s.v, s.A)
 
 

@@ -1,28 +1,31 @@
 """The results of `sampler-error`: the expansion, its zeros, the mean's error and J_S."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import sympy as sp
 
 from condot.symbolic import law, path
+from condot.symbolic.algebra.conditions import Condition
 from condot.symbolic.checking.extrapolation import Claim
 from condot.symbolic.derivations import symbols as s
 from condot.symbolic.notation import Remainder, by_name, named, written
 from condot.symbolic.path import h, lam, mu
 from condot.symbolic.sampler_error import analysis
+from condot.symbolic.sampler_error.assumptions import Assumptions
 from condot.symbolic.sampler_error.total import Expansion
 from condot.symbolic.typeset.page import Page
 
 _MAX_SIZE = 2500  # operations in a result that is shown
 
 
-def show_results(page: Page, expansion: Expansion) -> None:
-    """The expansion, where its leading term vanishes, the mean, and J_S."""
-    names = _show_expansion(page, expansion)
+def show_results(page: Page, expansion: Expansion, assumptions: Assumptions) -> None:
+    """Show the expansion, the zeros of its leading term, the mean's error and J_S."""
+    names = _show_expansion(page, expansion, assumptions)
     if expansion.scheme.parameters and (first := analysis.first_power(expansion.log_scale_error)):
-        _show_zeros(page, expansion, first)
-    _show_distance(page, expansion, names)
+        _show_zeros(page, expansion, first, assumptions.needed(scale=first))
+    _show_distance(page, expansion, names, assumptions)
     page.results["error"] = page.results.pop("error")  # the main result stands last
 
 
@@ -48,7 +51,9 @@ def _offer(page: Page, expansion: Expansion, name: sp.Symbol, value: sp.Expr) ->
     page.let({name: value})
 
 
-def _show_expansion(page: Page, expansion: Expansion) -> dict[int, sp.Symbol]:
+def _show_expansion(
+    page: Page, expansion: Expansion, assumptions: Assumptions
+) -> dict[int, sp.Symbol]:
     """Gives the names of the coefficients that are not 0."""
     series, scheme = expansion.log_scale_error, expansion.scheme
     limit = analysis.known_below(expansion)
@@ -77,17 +82,28 @@ def _show_expansion(page: Page, expansion: Expansion) -> dict[int, sp.Symbol]:
             _offer(page, expansion, names[n], term)
         about = f"The coefficient of $h^{{{n}}}$ in the log scale error."
         page.result_as_it_stands(f"h^{n}", about, names.get(n, term), **arguments)
+        page.restrict(f"h^{n}", assumptions.needed(scale=n))
     if logarithm:
         claims[int(limit), 1] = logarithm.as_sum()
         _offer(page, expansion, weight, claims[int(limit), 1])
         about = f"The coefficient of $h^{{{limit}}} log h$ in the log scale error."
         page.result_as_it_stands(f"h^{limit} log h", about, weight, **arguments)
+        page.restrict(f"h^{limit} log h", page.conditions)
     about = "The log scale error, as far as it is expanded."
     page.result_as_it_stands("error", about, sp.Add(*terms), h=h, **arguments)
-    page.claims["log scale error"] = Claim(
-        claims, _singular_powers(expansion.scale.limits, expansion.order)
-    )
-    if limit < math.inf:
+    page.restrict("error", assumptions.needed(scale=expansion.order))
+    interior = expansion.interior
+    singular = _singular_powers(expansion.scale.limits, expansion.order)
+    kinks = (*interior.kinks, *(x for x in interior.conditions if x.relation == "≠"))
+    page.claims["log scale error"] = Claim(claims, singular, kinks=kinks)
+    if interior.limit == limit < math.inf:
+        page.say(
+            "The expansion in powers stops there, because the steps have a kink at "
+            f"{interior.place}. From $h^{{{limit}}}$ on, the error may depend on where that time "
+            "falls within its step, and so jump from one $S$ to the next. A span on one side of it "
+            "has all the terms. The remainder may hold logarithms: $o$ is any positive number."
+        )
+    elif limit < math.inf:
         _explain_end(page, expansion, Fraction(limit), has_remainder=logarithm is not None)
     _state_order(page, expansion, names)
     return names
@@ -121,9 +137,12 @@ def _state_order(page: Page, expansion: Expansion, names: dict[int, sp.Symbol]) 
         page.say(f"No power of $h$ up to $h^{{{expansion.order}}}$ occurs. Ask for a higher order.")
 
 
-def _show_zeros(page: Page, expansion: Expansion, power: int) -> None:
+def _show_zeros(
+    page: Page, expansion: Expansion, power: int, conditions: tuple[Condition, ...]
+) -> None:
     zeros, name = analysis.zeros_of(expansion, power), f"$E_{{k,{power}}}$"
-    page.vanishes_at = zeros.everywhere
+    everywhere = tuple(values for values in zeros.everywhere if _may_hold(conditions, values))
+    page.vanishes_at, zeros = everywhere, replace(zeros, everywhere=everywhere)
     for n, values in enumerate(zeros.everywhere):
         page.say("or where" if n else f"{name} is 0 for every $λ_k$ where")
         for symbol, value in values.items():
@@ -137,8 +156,9 @@ def _show_zeros(page: Page, expansion: Expansion, power: int) -> None:
             page.say("a parameter has a value that is too long to show. The results hold it.")
         about = f"A value of ${page.names[symbol]}$ at which {name} is 0."
         page.result_as_it_stands(f"root_{n + 1}", about, value, lam=lam, **others)
-    if expansion.course.functions.assumed_large and (zeros.everywhere or zeros.roots):
-        page.say("An exponent's value counts only if the expansion holds for it: derive with it.")
+        page.restrict(f"root_{n + 1}", conditions, solves=symbol.name)
+    if conditions and (zeros.everywhere or zeros.roots):
+        page.say("Such a value counts only where the conditions hold.")
     if zeros.unsolved:
         page.say(
             f"Whether {name} has {'other ' * bool(zeros.everywhere or zeros.roots)}zeros is left "
@@ -148,7 +168,17 @@ def _show_zeros(page: Page, expansion: Expansion, power: int) -> None:
         page.say(f"No allowed values of the parameters were found at which {name} is 0.")
 
 
-def _show_distance(page: Page, expansion: Expansion, scale: dict[int, sp.Symbol]) -> None:
+def _may_hold(conditions: tuple[Condition, ...], values: dict[sp.Symbol, sp.Expr]) -> bool:
+    """Return False if the values alone break a condition that cannot be waived."""
+    numbers = {x.name: value for x, value in values.items() if value.is_number}
+    return all(
+        x.waiver or not numbers.keys() >= set(x.arguments) or x.holds(**numbers) for x in conditions
+    )
+
+
+def _show_distance(
+    page: Page, expansion: Expansion, scale: dict[int, sp.Symbol], assumptions: Assumptions
+) -> None:
     series, arguments = expansion.mean_error, {"lam": lam, **by_name(expansion.scheme.parameters)}
     series = series.cut((analysis.first_power(series) or math.inf) + 1)
     mean = {int(n): named(f"M_{{k,{n}}}") for n in series.terms}
@@ -166,6 +196,7 @@ def _show_distance(page: Page, expansion: Expansion, scale: dict[int, sp.Symbol]
         _offer(page, expansion, name, values[name])
         about = f"The coefficient of $h^{{{n}}}$ in the mean's relative error."
         page.result_as_it_stands(f"mean h^{n}", about, name, **arguments)
+        page.restrict(f"mean h^{n}", assumptions.needed(mean=n))
     claimed = {(n, 0): values.get(mean.get(n), sp.S.Zero) for n in range(math.ceil(series.limit))}
     page.claims["mean's error"] = Claim(claimed, singular)
 
@@ -188,5 +219,7 @@ def _show_distance(page: Page, expansion: Expansion, scale: dict[int, sp.Symbol]
     values |= {name: page.coefficients[n] for n, name in scale.items()}
     singular += page.claims["log scale error"].singular
     offset = min(shares)[0] // 2  # the errors' first power, by which their cross terms are higher
+    last = max(shares)[0] - offset
+    page.restrict("J", assumptions.needed(scale=last, mean=min(last, series.limit - 1)))
     claimed = {key: x.xreplace(values) for key, x in shares.items()}
     page.claims["W2²"] = Claim(claimed, tuple(power + offset for power in singular), min(shares)[0])

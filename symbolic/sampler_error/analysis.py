@@ -152,7 +152,7 @@ def zeros_of(expansion: Expansion, power: int) -> Zeros:
 
 
 def _is_allowed(scheme: Scheme, functions: Functions, values: dict[sp.Symbol, sp.Expr]) -> bool:
-    positive = {*scheme.positive, *functions.assumed_large}
+    positive = {*scheme.positive, *sp.Tuple(*functions.dropped_exponents).free_symbols}
     if any(
         x in positive and (v == 0 or functions.sign(functions(v)) < 0) for x, v in values.items()
     ):

@@ -5,17 +5,16 @@ from dataclasses import dataclass
 from functools import cache
 from typing import get_args
 
-import mpmath
 import sympy as sp
 
 from condot.symbolic import path
+from condot.symbolic.algebra.conditions import Condition, Interval, Relation
+from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.algebra.functions import Functions
 from condot.symbolic.methods.flow import SCHEDULES
 from condot.symbolic.methods.operands import Prediction
 from condot.symbolic.methods.scheme import FRACTION, Scheme
 from condot.symbolic.path import lam, t
-
-_SAMPLES = 100
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,11 @@ class Course:
     def along(self, expression: sp.Expr) -> sp.Expr:
         """An expression in the time, as one in the variable."""
         return expression.xreplace({t: self.time})
+
+    def condition(self, element: Element, relation: Relation, reason: str) -> Condition:
+        """Compare an element with 0, between the ends if it depends on the variable."""
+        interval = Interval(self.variable, self.ends) if element.has(self.variable) else None
+        return Condition(element.as_expr(), relation, reason, interval)
 
 
 def own_course(scheme: Scheme) -> Course:
@@ -109,30 +113,25 @@ def _course(
     schedules = dict(zip(SCHEDULES, map(on_path, path.JET), strict=True))
     variance, functions = on_path(path.variance()), Functions(scheme.positive)
     functions.bounded.add(variable)
-    positive = [x.xreplace({t: time}) for x in (alpha, beta, variance)]
-    for part in (time, time.diff(variable), ends[1] - ends[0], *positive):
-        if -1 not in signs_inside(part, variable, ends):
-            functions.assume_positive(functions(part))
-    for spread in (variance, positive[-1]):
-        functions.spell(spread, lam)
+    interval, spread = Interval(variable, ends), variance.xreplace({t: time})
+
+    def verdict(factor: Element) -> bool | None:
+        expression = factor.as_expr()
+        if expression.has(Jet):
+            return None
+        condition = Condition(expression, "≥", "", interval if factor.has(variable) else None)
+        return None if condition.arguments else condition.holds()
+
+    for part in (time, time.diff(variable), ends[1] - ends[0], alpha, beta):
+        functions.assume_positive(functions(part.xreplace({t: time})), verdict)
+    functions.assume_positive(functions(spread))  # it is a sum of squares
+    for form in (variance, spread):
+        functions.spell(form, lam)
     means = offsets if has_mean else None
     logarithm = sp.log(variance) / 2
     return Course(
         functions, variable, ends, time, scheme.span, schedules, slopes, means, variance, logarithm
     )
-
-
-def signs_inside(
-    expression: sp.Expr, variable: sp.Symbol, ends: tuple[sp.Expr, sp.Expr]
-) -> set[int]:
-    """The signs that it has at some times between the ends; none if it holds a parameter."""
-    parts = sp.Tuple(expression, *ends)
-    if parts.free_symbols - {lam} != {variable} or parts.has(sp.Integral, Jet):
-        return set()
-    function, (first, last) = sp.lambdify([variable, lam], expression, "mpmath"), map(float, ends)
-    times = (first + (last - first) * (n + 0.4) / _SAMPLES for n in range(_SAMPLES))
-    values = (function(mpmath.mpf(time), mpmath.mpf(1.1)) for time in times)
-    return {int(mpmath.sign(mpmath.re(value))) for value in values}
 
 
 @cache

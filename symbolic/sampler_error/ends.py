@@ -14,7 +14,7 @@ import sympy as sp
 from condot.errors import InputError, excerpt
 from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.algebra.functions import Undefined
-from condot.symbolic.algebra.series import LOG_H, Imprecise, Series, SeriesRing, expand
+from condot.symbolic.algebra.series import LOG_H, Imprecise, Power, Series, SeriesRing, expand
 from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.sampler_error.course import Course
 from condot.symbolic.sampler_error.damping import Damping
@@ -148,11 +148,16 @@ def look_at_end(
     return end
 
 
+def is_polynomial(power: Power, term: Element, index: sp.Symbol) -> bool:
+    """Return whether term·h^power is a polynomial in h and in the step's index."""
+    atoms = (term.ring.atoms[i] for i in term.indices())
+    has_function = any(atom.has(index, LOG_H) and atom != index for atom in atoms)
+    return not (power != int(power) or has_function or any(x.has(index) for x in term.divisors()))
+
+
 def _smooth_part(series: Series) -> tuple[Series, Element | None]:
     for power, term in series.terms.items():
-        atoms = (term.ring.atoms[index] for index in term.indices())
-        has_function = any(atom.has(_INDEX, LOG_H) and atom != _INDEX for atom in atoms)
-        if power != int(power) or has_function or any(x.has(_INDEX) for x in term.divisors()):
+        if not is_polynomial(power, term, _INDEX):
             return series.cut(power), _residue(term, series.ring) if power == int(power) else None
     return series, None
 

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import islice
 
 from condot.errors import InputError, excerpt
 from condot.symbolic.algebra.fractions import Element
@@ -13,10 +12,11 @@ from condot.symbolic.algebra.series import Limit, Series
 from condot.symbolic.methods.flow import SCHEDULES
 from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.path import lam, t
-from condot.symbolic.sampler_error.course import Course, signs_inside
+from condot.symbolic.sampler_error.course import Course
 from condot.symbolic.sampler_error.damping import damping
 from condot.symbolic.sampler_error.defect import Defect, density, local_defect, moved
 from condot.symbolic.sampler_error.ends import Terms, carried_mean, look_at_end
+from condot.symbolic.sampler_error.interior import look_inside
 
 _HALF = Fraction(1, 2)
 
@@ -62,7 +62,7 @@ class Expansion:
         self.is_stochastic = any(step.draws for step in scheme.method.pattern)
         self.defect = defect = local_defect(scheme.method, course, order + 1)
         _require_consistent(defect, scheme)
-        _require_regular(defect, scheme, course)
+        self.interior = look_inside(scheme, course, defect, order + 1)
         self.integrator = Integrator(
             functions, course.variable, course.ends, course.time, course.span
         )
@@ -92,7 +92,8 @@ class Expansion:
         if mean.terms:
             mean *= (share / later(functions(course.along(course.variance)))) ** _HALF
         variance = defect.variance * share if self.is_stochastic else self.ring(0)
-        return Terms(*map(self._significant, (log_factor, variance, mean)))
+        terms = (self._significant(series) for series in (log_factor, variance, mean))
+        return Terms(*(series.cut(self.interior.limit + 1) for series in terms))
 
     def _significant(self, series: Series) -> Series:
         kept = {n: c.reduced() for n, c in series.terms.items() if n >= self.negligible}
@@ -193,6 +194,8 @@ class Expansion:
     def _logarithm(self, which: int, limits: list[Limit], real: list[Series]) -> Element | None:
         """The terms c/n of the steps n up to 1/h sum to −c·log h."""
         limit, residues = min(limits), []
+        if self.interior.limit <= limit:
+            return None
         for end, own, steps in zip(self._ends, limits, real, strict=True):
             if own == limit:
                 is_cause = end.usual[which].limit == limit < steps.limit
@@ -264,24 +267,3 @@ def _require_consistent(defect: Defect, scheme: Scheme) -> None:
                 "more steps do not lead to the target. Make its weights sum to 1 exactly; write a "
                 "root as flow.sqrt(2), not as a float."
             )
-
-
-def _require_regular(defect: Defect, scheme: Scheme, course: Course) -> None:
-    """Between the ends, no term may have a pole, and no noise a negative variance."""
-    name = excerpt(scheme.method.name)
-
-    def signs(element: Element) -> set[int]:
-        return signs_inside(element.as_expr(), course.variable, course.ends)
-
-    terms = (term for series in defect.change for term in series.terms.values())
-    for key in {key for term in terms for key, power in term.powers.items() if power < 0}:
-        if signs(divisor := course.functions.factor(key)) >= {-1, 1}:
-            raise InputError(
-                f"the steps of {name} divide by {excerpt(divisor)}, which is 0 on the way, so "
-                "their errors have no expansion. Give a --span that stays on one side of that time."
-            )
-    if any(-1 in signs(term) for term in islice(defect.change.variance.terms.values(), 1)):
-        raise InputError(
-            f"on a part of this path, {name} takes the root of a negative variance. Use a path on "
-            "which α/β always rises."
-        )

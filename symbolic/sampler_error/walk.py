@@ -55,11 +55,21 @@ class Walk:
     """
 
     def __init__(
-        self, course: Course, depth: int, origin: sp.Expr, offset: Element, *, has_mean: bool = True
+        self,
+        course: Course,
+        depth: int,
+        origin: sp.Expr,
+        offset: Element,
+        *,
+        has_mean: bool = True,
+        is_zero: Callable[[Element], bool] | None = None,
     ) -> None:
-        """`has_mean` is False for a first state of mean 0, rather than the path's own."""
+        """`has_mean` is False for a first state of mean 0, rather than the path's own.
+
+        `is_zero` is as in `SeriesRing`.
+        """
         self.course, self.origin = course, origin
-        self.ring = ring = SeriesRing(course.functions, depth)
+        self.ring = ring = SeriesRing(course.functions, depth, is_zero)
         self._known: dict[Series, dict[sp.Expr, Series]] = {}
         self._states: list[Sequence[_Weights]] = []
         self._scalars: list[Sequence[Series | None]] = []  # None is infinite

@@ -12,11 +12,11 @@ from typing import TypeAlias
 import sympy as sp
 
 from condot.errors import InputError, excerpt
+from condot.symbolic.algebra.conditions import Argument, Condition
 from condot.symbolic.checking.extrapolation import Claim, ExpansionCheck
 from condot.symbolic.methods.method import Method
 from condot.symbolic.tableau import Tableau
 from condot.symbolic.typeset import markup
-from condot.symbolic.typeset.evaluation import Argument
 from condot.symbolic.typeset.page import Equation
 from condot.symbolic.typeset.results import Function, Result
 
@@ -51,6 +51,7 @@ class Derivation:
         vanishes_at: Values of the parameters at which the leading term is 0 for every λ.
         claims: The terms that `check` sets against exact errors, by the error's name.
         checker: What `check` calls.
+        conditions: What the results assume of the parameters and of λ.
 
     Examples:
         >>> import condot
@@ -71,6 +72,7 @@ class Derivation:
     vanishes_at: tuple[Mapping[sp.Symbol, sp.Expr], ...] = ()
     claims: Mapping[str, Claim] = field(default_factory=dict)
     checker: Callable[["Derivation", Mapping[str, Argument], _File], ExpansionCheck] | None = None
+    conditions: tuple[Condition, ...] = ()
 
     @property
     def checks(self) -> int:
@@ -118,7 +120,8 @@ class Derivation:
         The function reads `mpmath.mp`'s precision at each call, and adds guard digits where the
         formula cancels. It takes integers, floats, fractions, decimal strings and mpmath's or
         sympy's numbers, by position or by name; `help` on it says what each argument is. At a
-        removable singularity it gives the limit, and at a pole it raises `InputError`.
+        removable singularity it gives the limit, and at a pole it raises `InputError`. It does
+        so too for values that break the result's `conditions`.
 
         Args:
             result: A key of `results`. By default the last, which is the main result.
@@ -162,7 +165,8 @@ class Derivation:
             The comparison, which is true if every coefficient agrees, and prints as a table.
 
         Raises:
-            InputError: This is another derivation, or the sampler cannot run with these values.
+            InputError: This is another derivation, the values break its `conditions`, or the
+                sampler cannot run with them.
 
         Examples:
             >>> import condot
@@ -273,6 +277,8 @@ class Derivation:
             data["vanishes_at"] = [
                 {str(x): str(y) for x, y in at.items()} for at in self.vanishes_at
             ]
+        if self.conditions:
+            data["conditions"] = [condition.to_json() for condition in self.conditions]
         data |= {"checks": self.checks, "steps": [_step_json(*x) for x in self._numbered(section)]}
         if self.parts:
             data["parts"] = [part._json(number) for part, number in self._sections()]
@@ -347,7 +353,7 @@ def _step_json(step: str | Equation, number: str, label: str) -> dict[str, objec
     if isinstance(step, str):
         return {"kind": "sentence", "text": _plain(step), "latex": markup.sentence_latex(step)}
     return {
-        "kind": "definition" if step.defines else "equation",
+        "kind": "condition" if step.is_condition else "definition" if step.defines else "equation",
         "text": "\n".join(step.text),
         "latex": _environment("aligned", step.latex),
         "checks": step.checks,

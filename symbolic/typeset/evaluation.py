@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from fractions import Fraction
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -11,10 +10,10 @@ import sympy as sp
 from mpmath import mpf
 
 from condot.errors import InputError, excerpt
+from condot.symbolic.algebra.conditions import Argument
 from condot.symbolic.algebra.precision import compiled, context, public
 from condot.symbolic.typeset.quadrature import NoConvergenceError, unit_quadrature
 
-Argument: TypeAlias = int | float | str | Fraction | mpf | sp.Expr
 _Compiled: TypeAlias = Callable[[Sequence[mpf], int], list[mpf]]  # of values, and quadrature's bits
 
 _GUARDS = tuple(64 * 2**n for n in range(8))  # bits

@@ -26,6 +26,9 @@ _CHUNK = 40  # digits on a line, of a number that is too long for one
 _RELATIONS = {
     "=": Box(" = ", " = ", 1.35),
     "≈": Box(" ≈ ", r" \approx ", 1.35),
+    ">": Box(" > ", " > ", 1.35),
+    "≥": Box(" ≥ ", r" \ge ", 1.35),
+    "≠": Box(" ≠ ", r" \ne ", 1.35),
     ":=": Box(" := ", " := ", 1.65),
 }
 _TIMES, _INDENT = Box(" ×", r"\times ", 1.25), Box("  ", r"\quad ", 1.0)

@@ -7,6 +7,7 @@ from itertools import pairwise
 import sympy as sp
 
 from condot.symbolic import path
+from condot.symbolic.algebra.conditions import Condition
 from condot.symbolic.checking.equality import Meanings, are_equal
 from condot.symbolic.checking.extrapolation import Claim
 from condot.symbolic.expansion import defect
@@ -38,6 +39,7 @@ class Equation:
     names: Mapping[sp.Symbol, str] = field(default_factory=dict, compare=False)
     results: tuple[str, ...] = ()
     is_checked: bool = True
+    is_condition: bool = False  # then it is an inequality that the results assume
 
     @property
     def checks(self) -> int:
@@ -56,6 +58,7 @@ class Page:
         self.order: int | None = None  # if the derivation chose it
         self.claims: dict[str, Claim] = {}  # what can be set against exact errors
         self.vanishes_at: tuple[Mapping[sp.Symbol, sp.Expr], ...] = ()
+        self.conditions: tuple[Condition, ...] = ()
         self.results: dict[str, Result] = {}
         self._meanings: dict[sp.Expr, sp.Expr] = {}
 
@@ -99,6 +102,18 @@ class Page:
         self._print(sides, shown, defines=defines, is_checked=bool(checked))
         if defines:
             self._meanings[sides[0]] = sides[1]
+
+    def assume(self, condition: Condition) -> None:
+        """Show an inequality that the results assume."""
+        printer, sides = Printer(self.names), (condition.expression, sp.S.Zero)
+        lines = (form(printer, sides, [condition.relation]) for form in (text_lines, latex_lines))
+        text, latex = lines
+        self.steps.append(Equation(sides, False, text, latex, dict(self.names), (), False, True))
+        self.conditions += (condition,)
+
+    def restrict(self, name: str, conditions: tuple[Condition, ...], solves: str = "") -> None:
+        """Attach conditions to a result. `solves` names the parameter whose value the result is."""
+        self.results[name] = replace(self.results[name], conditions=conditions, _solves=solves)
 
     def result(
         self, name: str, about: str, formula: sp.Expr | None = None, /, **arguments: sp.Expr

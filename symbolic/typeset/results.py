@@ -10,9 +10,10 @@ from typing import TypeAlias
 import mpmath
 import sympy as sp
 
+from condot.symbolic.algebra.conditions import Argument, Condition, require
 from condot.symbolic.checking.equality import Meanings, written_out
 from condot.symbolic.notation import Remainder
-from condot.symbolic.typeset.evaluation import Argument, Evaluator
+from condot.symbolic.typeset.evaluation import Evaluator
 
 Function: TypeAlias = Callable[..., mpmath.mpf]
 
@@ -44,6 +45,7 @@ class Result:
         name: What `Derivation.lambdify` takes to choose it.
         about: What it is, in a sentence.
         notation: For each argument, in order, how the derivation prints it.
+        conditions: What it assumes of its arguments.
 
     Examples:
         >>> import condot
@@ -58,6 +60,8 @@ class Result:
     _printed: sp.Expr
     _meanings: Meanings = field(default_factory=dict)
     _integrate: bool = True
+    conditions: tuple[Condition, ...] = ()
+    _solves: str = ""  # the parameter whose value it is, to which the conditions apply too
 
     @property
     def arguments(self) -> tuple[str, ...]:
@@ -75,8 +79,8 @@ class Result:
 
         Returns:
             A function of `arguments`, right to `mpmath.mp`'s precision at the time of each call.
-            At a removable singularity it gives the limit. It raises `InputError` at a pole, and
-            for an integral whose quadrature does not converge.
+            At a removable singularity it gives the limit. It raises `InputError` at a pole, for
+            values that break one of `conditions`, and for an integral that does not converge.
         """
         symbols = {symbol.name: symbol for symbol in self.expression.free_symbols}
         if unbound := symbols.keys() - set(self.arguments):
@@ -87,7 +91,13 @@ class Result:
         signature = inspect.Signature([inspect.Parameter(name, kind) for name in self.arguments])
 
         def function(*values: Argument, **named: Argument) -> mpmath.mpf:
-            return evaluator.value(signature.bind(*values, **named).args)
+            given = signature.bind(*values, **named)
+            if not self._solves:
+                require(self.conditions, given.arguments, self.name)
+            value = evaluator.value(given.args)
+            if self._solves and not value.imag:
+                require(self.conditions, {**given.arguments, self._solves: value}, self.name)
+            return value
 
         function.__name__ = function.__qualname__ = re.sub(r"\W+", "_", self.name)
         function.__doc__ = self._docstring()
@@ -100,6 +110,8 @@ class Result:
             matches = ((re.fullmatch(key, name), text) for key, text in _GLOSSARY.items())
             meaning = next((f", {match.expand(text)}" for match, text in matches if match), "")
             lines.append(f"    {name}: {printed}{meaning}.")
+        if self.conditions:
+            lines += ["", "Conditions:", *(f"    {condition}" for condition in self.conditions)]
         return "\n".join([*lines, "", "Returns:", "    The value, to mpmath's current precision."])
 
     def __repr__(self) -> str:

@@ -24,6 +24,7 @@ FUNCTIONS = {
 SPELLINGS = {
     **{r"\pi": "π", r"\int": "∫", r"\sum": "Σ", r"\prod": "∏", r"\Gamma": "Γ", r"\partial": "∂"},
     **{r"\cdot": "·", r"\times": "·", "×": "·", "−": "-", r"\approx": "=", "≈": "=", ":=": "="},
+    **dict.fromkeys([">", "≥", "≠", r"\ge", r"\ne"], "="),  # a condition has two sides too
     **{r"\mathrm{E}": "𝔼", r"\,d": "d", r"\infty": "∞"},
     **{rf"\{name}": name for name in FUNCTIONS},
     **{rf"\operatorname{{{name}}}": name for name in FUNCTIONS},

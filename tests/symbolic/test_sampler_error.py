@@ -184,7 +184,7 @@ def test_no_shift_cancels_eulers_error():
 
 def test_a_parameter_in_an_exponent_carries_its_condition():
     derivation = derived(beta="(1-t)^p", parameters="p", order=2)
-    assert "hold only above some value" in " ".join(derivation.text().split())
+    assert "p − 4 > 0" in derivation.text()
     assert {sp.Symbol("p"): 0} not in derivation.vanishes_at
     assert derivation.check(p=3)
 
