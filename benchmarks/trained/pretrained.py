@@ -24,9 +24,9 @@ from benchmarks.trained.tables import print_table
 from condot.models.schedulers import diffusion_schedulers
 
 REPOSITORY, REVISION = "google/ddpm-cifar10-32", "267b167dc01f0e4e61923ea244e8b988f84deb80"
-_KEPT = FOLDER / "cifar10"
+KEPT = FOLDER / "cifar10"
 _EVALUATIONS = (4, 8)
-_TUNING_ROWS = 16  # from seed 0
+TUNING_ROWS = 16  # from seed 0
 _FRESH_SEEDS, _FRESH_ROWS = (1,), 16  # for each seed
 _HEAT_ROWS, _FINALISTS = 4, 3
 _FLOW_STEPS, _CHECKED_ROWS = 96, 2
@@ -35,12 +35,22 @@ _SHOWN = 12
 
 def kept(name: str, compute: Callable[[], Tensor]) -> Tensor:
     """What `compute` returns, which is computed only once."""
-    path = _KEPT / f"{name}.pt"
+    path = KEPT / f"{name}.pt"
     if not path.exists():
         print(f"computing {name}", flush=True)
+        KEPT.mkdir(parents=True, exist_ok=True)
         torch.save(compute(), path.with_suffix(".part"))
         path.with_suffix(".part").replace(path)
     return torch.load(path)
+
+
+def calls_for(evaluations: int) -> int:
+    """The budget that `tune` is given."""
+    return 50 + 20 * evaluations
+
+
+def _noise(seed: int, rows: int) -> Tensor:
+    return torch.randn(rows, 3, 32, 32, generator=torch.Generator().manual_seed(seed))
 
 
 class Cifar:
@@ -65,25 +75,28 @@ class Cifar:
         return torch.from_numpy(images).permute(0, 3, 1, 2) * 2 - 1
 
     @torch.no_grad()
-    def loop(self, scheduler: Any, steps: dict[str, object], seed: int, rows: int) -> Tensor:
+    def loop(self, scheduler: Any, steps: dict[str, object], state: Tensor) -> Tensor:
         """The pipeline's loop, without the `generator` that UniPC and DEIS do not take."""
         scheduler.set_timesteps(**steps)
-        state = torch.randn(rows, 3, 32, 32, generator=torch.Generator().manual_seed(seed))
         for timestep in scheduler.timesteps:
             noise = self.pipe.unet(state, timestep).sample
             state = scheduler.step(noise, timestep, state).prev_sample
-        return state.clamp(-1, 1)
+        return state
 
     def rival(self, name: str, steps: int, seed: int, rows: int = _FRESH_ROWS) -> Tensor:
-        return self.loop(self.rivals[name], {"num_inference_steps": steps}, seed, rows)
+        output = self.loop(self.rivals[name], {"num_inference_steps": steps}, _noise(seed, rows))
+        return output.clamp(-1, 1)
 
     def flow(self, steps: int, seed: int, rows: int = _FRESH_ROWS) -> Tensor:
-        """By DPM-Solver++ 3, from the first timestep to the last, with no code of condot's."""
+        return self.solved(steps, _noise(seed, rows)).clamp(-1, 1)
+
+    def solved(self, steps: int, noise: Tensor) -> Tensor:
+        """Solve the flow by DPM-Solver++ 3, with no code of condot's, and do not clip its end."""
         scheduler = diffusers.DPMSolverMultistepScheduler.from_config(
             self.stock.config, solver_order=3
         )
         crowded = np.unique(np.round(999 * np.linspace(0, 1, steps) ** 1.75))
-        return self.loop(scheduler, {"timesteps": crowded[::-1].tolist()}, seed, rows)
+        return self.loop(scheduler, {"timesteps": crowded[::-1].tolist()}, noise)
 
     def best_rival(self, steps: int, flow: Tensor) -> tuple[str, Tensor]:
         """All run on a few fresh rows, and the best few on all. The winner, and its images."""
@@ -100,11 +113,11 @@ class Cifar:
 
     def tuned(self, steps: int) -> tuple[condot.Sampler, Tensor]:
         """The table, and the pipeline's images with it."""
-        path = _KEPT / f"tuned-{steps}.json"
+        path = KEPT / f"tuned-{steps}.json"
         if not path.exists():
             velocity = condot.diffusers_velocity(self.pipe)
-            noise, checkpoint = velocity.noise(_TUNING_ROWS), _KEPT / f"checkpoint-{steps}"
-            calls = 50 + 20 * steps
+            noise, checkpoint = velocity.noise(TUNING_ROWS), KEPT / f"checkpoint-{steps}"
+            calls = calls_for(steps)
             condot.tune(velocity, noise, steps, calls=calls, checkpoint=checkpoint).save(path)
         sampler = condot.load_sampler(path)
         return sampler, _fresh(f"tuned, {steps} steps", partial(self.images, sampler))
@@ -128,7 +141,6 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.trained.pretrained", description=__doc__)
     parser.add_argument("--picture", type=Path, help="where to draw the first images")
     picture = parser.parse_args().picture
-    _KEPT.mkdir(parents=True, exist_ok=True)
     model = Cifar()
     flow = _fresh("flow", partial(model.flow, _FLOW_STEPS))
     finer = kept("finer flow", partial(model.flow, 2 * _FLOW_STEPS, _FRESH_SEEDS[0], _CHECKED_ROWS))

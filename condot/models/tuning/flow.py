@@ -30,8 +30,8 @@ class Flow:
     Attributes:
         pieces: Its grid.
         states: For each piece, the sketch of the state at each time.
-        corrections: For each piece, the mean square of what the corrector added in each step. It
-            is above that step's error, even if the model jumps there. NaN in steps of lower order.
+        corrections: For each piece, the mean square of what the corrector added in each step,
+            in the fitted rows. It is NaN in steps of lower order.
         output: Its end, in every row.
     """
 
@@ -49,6 +49,18 @@ class Flow:
     def end(self) -> Array:
         """The sketch of the output."""
         return np.asarray(self.states[-1][-1])
+
+    @property
+    def mean_correction(self) -> float:
+        """The mean of the corrections before the last step, or 0 if there are none."""
+        sizes = np.concatenate(self.corrections)[:-1]
+        known = sizes[~np.isnan(sizes)]
+        return float(known.mean()) if len(known) else 0.0
+
+    @property
+    def last_correction(self) -> float:
+        """The mean square of the highest-order term in the extrapolation to t=1."""
+        return float(np.nan_to_num(self.corrections[-1][-1]))
 
     def piece_of(self, time: float) -> int:
         return sum(time >= piece.times[0] for piece in self.pieces[1:])

@@ -29,8 +29,13 @@ def suspects(flow: Flow) -> list[tuple[float, float]]:
     return [(start, end) for _, start, end in sorted(found, reverse=True)]
 
 
-def located(solver: Solver, flow: Flow, timeline: Timeline, calls: int) -> Iterator[Break]:
-    """The jumps in `flow` that so many `calls` can pin down, by bisection at a fixed state."""
+def located(
+    solver: Solver, flow: Flow, timeline: Timeline, calls: int
+) -> Iterator[tuple[Break, float]]:
+    """Locate as many of the jumps in `flow` as the `calls` allow, by bisection at a fixed state.
+
+    Each comes with the most that the uncertainty of its time adds to the state, as a mean square.
+    """
     model, stop = solver.model, solver.model.calls + calls
 
     def answer(near: float, time: float) -> Array:
@@ -55,5 +60,7 @@ def located(solver: Solver, flow: Flow, timeline: Timeline, calls: int) -> Itera
                 end, last = middle, between
             else:
                 start, first = middle, between
-        if mean_square(last - first) > least:
-            yield Break((start + end) / 2, start, end)
+        if (jump := mean_square(last - first)) > least:
+            # The sketch of a long row has the same sum of squares, in fewer entries.
+            jump *= last.size / flow.output[solver.rows.fitted].size
+            yield Break((start + end) / 2, start, end), jump * ((end - start) / 2) ** 2

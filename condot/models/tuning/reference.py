@@ -4,17 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from condot.models.tuning.budget import Budget
 from condot.models.tuning.flow import Flow, Solver, UnstableError
-from condot.models.tuning.jumps import located
+from condot.models.tuning.jumps import located, suspects
+from condot.models.tuning.more_noise import with_more_noise
 from condot.models.tuning.rows import mean_square
 from condot.models.tuning.timeline import LEAST_CALLS_A_PIECE, Break, Timeline
 from condot.numeric.arithmetic import Array
 
 _USUAL_SCALE = 4  # data within this factor of the noise needs no shift
 _FEWEST_FOR_A_RETRY = 10  # steps of the rough solution
-# Halving the steps of a method of order 2 leaves a third of the change as error. This one has order
-# 3 or 4, but only once its steps are short.
-_RICHARDSON = 3**2
+# The last step's error over its correction. On the benchmark's U-Nets it is from 2 to 3.
+_LAST_STEP_FACTOR = 2
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,15 @@ class Survey:
 
     Attributes:
         timeline: With the breaks that were `found`.
+        break_error: The mean squared error that is due to the uncertainty of those breaks' times.
         scale: The deviation of the output over that of the noise, roughly.
     """
 
     output: Array
+    mean_correction: float
     timeline: Timeline
     found: tuple[Break, ...]
+    break_error: float
     scale: float
     steps: int
     shift: float
@@ -40,20 +44,49 @@ class Survey:
         return self.steps * (4 if self.is_stiff else 2)
 
 
+@dataclass(frozen=True)
+class Reference:
+    """The fine solution of the flow, and what was learned in making it.
+
+    Attributes:
+        solver: The solver that made it. Its noise is the user's, and any batches that were added.
+        error: An estimate of the mean squared error of its output in the held-out rows.
+    """
+
+    flow: Flow
+    survey: Survey
+    solver: Solver
+    error: float
+
+
+def solve(solver: Solver, timeline: Timeline, budget: Budget, *, may_draw: bool) -> Reference:
+    """Solve the flow roughly and then finely, with the budget's share of the calls.
+
+    If `may_draw`, and the rows are few, the fine solution also covers more batches of noise.
+    """
+    start, count = solver.model.calls, len(solver.noise)
+    batches = budget.batches(count, 12, 24 + budget.evaluations) if may_draw else 1
+    rough = _survey(solver, timeline, budget.reference_steps(batches), budget.most_for_reference)
+    batches = min(batches, budget.batches(count, solver.model.calls - start, rough.fine_calls))
+    solver = with_more_noise(solver, batches - 1)
+    fine = solver.solve(rough.timeline, 2 * rough.steps, rough.shift, is_stiff=rough.is_stiff)
+    return Reference(fine, rough, solver, _estimated_error(rough, fine, solver.rows.held_out))
+
+
 def least_calls(timeline: Timeline) -> int:
     """The fewest in which a rough and a fine solution can be made."""
     return 3 * _least_steps(timeline)
 
 
-def survey(solver: Solver, timeline: Timeline, steps: int, most_calls: int) -> Survey:
-    """For a fine solution of `steps`, or of fewer if the two would pass `most_calls`.
+def _survey(solver: Solver, timeline: Timeline, steps: int, most_calls: int) -> Survey:
+    """Solve the flow with half the `steps`, or fewer if both solutions would pass `most_calls`.
 
     The solution is repeated if it shows that the field is stiff, as strong guidance makes it, that
     the data has an unusual scale, or that the model jumps.
     """
     model, rows, stop = solver.model, solver.rows, solver.model.calls + most_calls
     is_stiff, shift, has_probed = False, 1.0, False
-    found: tuple[Break, ...] = ()
+    found: dict[Break, float] = {}
 
     def affordable(is_stiff: bool) -> int:
         """The steps of a rough solution that leaves enough calls for the fine one."""
@@ -80,21 +113,42 @@ def survey(solver: Solver, timeline: Timeline, steps: int, most_calls: int) -> S
             break
         has_probed, cost = True, 2 if is_stiff else 1
         spare = stop - model.calls - cost * max(2 * half, 3 * enough)
-        found = tuple(located(solver, rough, timeline, spare))
+        found = dict(located(solver, rough, timeline, spare))
         if not found or affordable(is_stiff) < _least_steps(timeline.with_breaks(found)):
-            found = ()
+            found = {}
             break
         timeline = timeline.with_breaks(found)
-    return Survey(rough.output, timeline, found, scale, half, shift, is_stiff)
+    return Survey(
+        output=rough.output,
+        mean_correction=rough.mean_correction,
+        timeline=timeline,
+        found=tuple(found),
+        break_error=sum(found.values()),
+        scale=scale,
+        steps=half,
+        shift=shift,
+        is_stiff=is_stiff,
+    )
 
 
-def solve(solver: Solver, rough: Survey) -> tuple[Flow, float]:
-    """The fine solution, and an estimate of its output's mean squared error."""
-    fine = solver.solve(rough.timeline, 2 * rough.steps, rough.shift, is_stiff=rough.is_stiff)
-    held_out = solver.rows.held_out
-    halving = mean_square(rough.output[held_out] - fine.output[held_out]) / _RICHARDSON
-    # Across a jump the two may agree by chance, but the step's correction still shows it.
-    return fine, max(halving, float(np.nan_to_num(np.concatenate(fine.corrections)).max()))
+def _estimated_error(rough: Survey, fine: Flow, held_out: Array) -> float:
+    """Estimate the mean squared error of the fine solution's output in the held-out rows.
+
+    The difference between the two outputs is mostly the rough one's error, and shows how much the
+    flow amplifies local errors in these rows. Richardson's rule would divide it by a factor that
+    the method's order fixes, but at these step counts that factor is anywhere from 10 to 700. So
+    it is measured, as the ratio of the two solutions' mean corrections.
+
+    The difference misses what both solutions share, which is added: the error of extrapolating from
+    the last call to t=1, and that of the breaks' times. Across a jump that is not known the two may
+    agree by chance, so if one is suspected the estimate is at least the largest correction.
+    """
+    difference = mean_square(rough.output[held_out] - fine.output[held_out])
+    before, after = rough.mean_correction, fine.mean_correction
+    of_steps = difference * (after / before if after < before else 1.0)
+    if suspects(fine):
+        of_steps = max(of_steps, float(np.nanmax(np.concatenate(fine.corrections))))
+    return of_steps + _LAST_STEP_FACTOR * fine.last_correction + rough.break_error
 
 
 def _least_steps(timeline: Timeline) -> int:

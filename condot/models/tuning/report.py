@@ -23,8 +23,8 @@ class TuningReport:
         unpolished_error: The error of the fitted table, before any polish with gradients.
         polished_error: Its error after that polish; None if there was none.
         stock_errors: The error of each stock sampler that was run, by name, the best first.
-        reference_error: An estimate of the reference's own error, from a solution with half its
-            steps and from its largest correction. It is meant to be too high.
+        reference_error: An estimate of the reference's own error in the held-out rows, from a
+            solution with half its steps. It is usually right to a factor of 3, and is no bound.
         rows: The number of rows of noise.
         held_out: The indices of the rows that the fit did not see.
         calls: How often the model was called on every row.

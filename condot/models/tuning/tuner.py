@@ -21,7 +21,7 @@ from condot.models.tuning.checkpoint import Checkpoint
 from condot.models.tuning.fit import Fitter
 from condot.models.tuning.flow import Solver
 from condot.models.tuning.host import HostModel
-from condot.models.tuning.more_noise import is_standard, with_more_noise
+from condot.models.tuning.more_noise import is_standard
 from condot.models.tuning.report import TuningReport
 from condot.models.tuning.rows import Rows, is_tensor, library_of
 from condot.models.tuning.search import explore, refine
@@ -163,15 +163,10 @@ def _tune(
 
         host.count_call()
         moves_times = polish.has_time_gradient(host)
-    start, count = host.calls, len(host.noise)
-    batches = budget.batches(count, 12, 24 + evaluations) if may_draw else 1
-    rough = reference.survey(
-        solver, timeline, budget.reference_steps(batches), budget.most_for_reference
-    )
-    batches = min(batches, budget.batches(count, host.calls - start, rough.fine_calls))
-    own_rows, solver = solver.rows, with_more_noise(solver, batches - 1)
-    flow, reference_error = reference.solve(solver, rough)
-    rows, timeline = solver.rows, rough.timeline
+    start, own_rows = host.calls, solver.rows
+    solved = reference.solve(solver, timeline, budget, may_draw=may_draw)
+    flow, rough, solver = solved.flow, solved.survey, solved.solver
+    rows, timeline, batches = solver.rows, rough.timeline, len(solver.noise) // len(host.noise)
     fitter = Fitter(
         lambda state, time, _: host(state, time),
         solver.noise,
@@ -203,7 +198,7 @@ def _tune(
         unpolished_error=fits[0].error,
         polished_error=fits[1].error if budget.passes else None,
         stock_errors={each.sampler.name: each.error for each in stock},
-        reference_error=reference_error,
+        reference_error=solved.error,
         rows=len(host.noise),
         held_out=tuple(rows.held_out.tolist()),
         calls=host.calls,
