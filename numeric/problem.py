@@ -3,33 +3,26 @@
 A `Problem` is what can be calibrated. A `Setting` is anything whose exact error can be found.
 """
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import groupby, islice
 
 import sympy as sp
 
-from condot import progress
-from condot.errors import InputError, excerpt
+from condot.errors import InputError
 from condot.limits import whole_number
 from condot.numeric.arithmetic import Arithmetic, Array, balls, to_fraction
 from condot.numeric.arithmetic.evaluation import Evaluator
 from condot.numeric.grid import FormulaGrid, Grid, GridLike, as_grid, is_formula
 from condot.numeric.schedule import ExpressionSchedule, Schedule
 from condot.numeric.schedule.typed.formulas import Span, Start, grid_formula
-from condot.numeric.schedule.typed.inert import ordinary
 from condot.numeric.target import Target
 from condot.symbolic import path
 from condot.symbolic.exact import decimal_text, is_decimal
-from condot.symbolic.methods.flow import SIZE, START, Step
-from condot.symbolic.methods.memory import KeptScalar
+from condot.symbolic.field import EXACT_FIELD, Field
 from condot.symbolic.methods.method import Method
-from condot.symbolic.methods.operands import BranchError
 from condot.symbolic.tableau import MIDPOINT, Tableau
 
 MAX_SETTING_STEPS = 10**6
-MAX_TRACED_STEPS = 10**4  # of a step function that has to be traced anew for each
 WHOLE_SPAN = (sp.S.Zero, sp.S.One)
 
 
@@ -76,7 +69,7 @@ class Setting:
         grid: The times, as fractions of the span.
         span: The first and the last time.
         start: The first state's deviation, "exact" for the path's own law, or None for β there.
-        model_error: What the model adds to the slope of its CondOT field, in t and w.
+        field: What the model answers.
     """
 
     method: Method
@@ -84,12 +77,12 @@ class Setting:
     grid: Grid | FormulaGrid
     span: Span = WHOLE_SPAN
     start: Start = None
-    model_error: sp.Expr = sp.S.Zero
+    field: Field = EXACT_FIELD
 
     def problem(self, target: Target) -> Problem | None:
         """The same run as a `Problem`, if it is a tableau's over the whole of a whole path."""
         tableau = self.method.tableau
-        is_plain = (self.span, self.start, self.model_error) == (WHOLE_SPAN, None, 0)
+        is_plain = (self.span, self.start, self.field) == (WHOLE_SPAN, None, EXACT_FIELD)
         if not (is_plain and tableau and not tableau.symbols and isinstance(self.grid, Grid)):
             return None
         if isinstance(self.schedule, ExpressionSchedule) and self.schedule.span:
@@ -106,56 +99,10 @@ class Setting:
                 times[-1] = last
         return times
 
-    def runs(self) -> list[tuple[Step, int]]:
-        """The steps in order, each with how often it is taken in a row."""
-        steps, name = self.grid.steps, excerpt(self.method.name)
-        if steps > MAX_SETTING_STEPS:
-            raise InputError(
-                f"{steps:,} steps are past the limit of {MAX_SETTING_STEPS:,}. Take fewer, or use "
-                "balls and a tableau, with no span, start, model error or formula for a grid."
-            )
-        try:
-            runs = self._grouped(self.method.steps(steps))
-        except BranchError:
-            if steps > MAX_TRACED_STEPS:
-                raise self._too_many_kinds() from None
-            alpha, beta = map(ordinary, self.schedule.expressions())
-            runs = self._grouped(self.method.steps_at(self._exact_times(), (alpha, beta)))
-        found = {x for step in dict(runs) for x in sp.Tuple(*step.expressions()).free_symbols}
-        if own := sorted(str(x) for x in found - {START, SIZE} if not isinstance(x, KeptScalar)):
-            raise InputError(
-                f"{name} has the parameter {own[0]}, which only `derive` takes. Put a number in "
-                "its place."
-            )
-        return runs
-
-    def _grouped(self, steps: Iterable[Step]) -> list[tuple[Step, int]]:
-        def reported() -> Iterator[Step]:
-            for n, step in enumerate(steps):
-                if n % 128 == 127:
-                    progress.report("tracing the steps", n, self.grid.steps)
-                yield step
-
-        runs = ((step, sum(1 for _ in run)) for step, run in groupby(reported()))
-        if len(found := list(islice(runs, MAX_TRACED_STEPS + 1))) > MAX_TRACED_STEPS:
-            raise self._too_many_kinds()
-        return found
-
-    def _too_many_kinds(self) -> InputError:
-        return InputError(
-            f"the steps of {excerpt(self.method.name)} depend on their count or branch on the "
-            f"time, so each is derived anew, and {self.grid.steps:,} are past the limit of "
-            f"{MAX_TRACED_STEPS:,}. Take fewer."
-        )
-
-    def _exact_times(self) -> list[sp.Expr]:
-        grid, (first, last) = self.grid, self.span
-        if isinstance(grid, Grid):
-            parts = list(map(sp.Rational, grid.times()))
-        else:
-            inner = ({path.t: sp.Rational(n, grid.steps)} for n in range(1, grid.steps))
-            parts = [0, *map(ordinary(grid.formula).xreplace, inner), 1]
-        return [ordinary(first + (last - first) * part) for part in parts]
+    @property
+    def model_error(self) -> sp.Expr:
+        """What the model adds to the slope of its CondOT field, in t and w."""
+        return self.field.model_error
 
 
 def as_any_grid(

@@ -28,6 +28,8 @@ class Real(mpmath.mpf):  # type: ignore[misc]
     digits = 0  # the result of a user's own arithmetic has mpmath's precision
 
     def __str__(self) -> str:
+        if not mpmath.isfinite(self):
+            return str(float(self))
         return (
             decimal_text(to_fraction(self), self.digits)
             if self.digits
@@ -44,12 +46,15 @@ class Real(mpmath.mpf):  # type: ignore[misc]
             return format(float(self), specification)  # Decimal would print 0.000e+3
         return format(Decimal(str(self)), specification)
 
-    def __reduce__(self) -> tuple[Callable[[Fraction, int], "Real"], tuple[Fraction, int]]:
+    def __reduce__(self) -> tuple[Callable[..., "Real"], tuple[object, ...]]:
+        if not mpmath.isfinite(self):
+            return Real, (float(self),)
         return real, (to_fraction(self), self.digits or mpmath.mp.dps)
 
 
 # So that a ratio of two results takes formats too, which mpmath's own type does not.
 Real._ctxdata = [Real, *mpmath.mpf._ctxdata[1:]]
+INFINITE = Real("inf")
 
 
 def real(value: Number | Exact, digits: int) -> Real:

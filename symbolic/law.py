@@ -32,15 +32,10 @@ def recursion() -> Formula:
     return Formula((factor, mean_factor, scale, mean_scale), (after.diff(_noise), after.diff(mu)))
 
 
-def first_state(start: sp.Expr | str | None, as_variance: bool) -> Formula:
-    """(w, α, β) ↦ the first state's D1, or its variance, and its D2.
-
-    `start` is its deviation, "exact" for the path's own law, or None for the noise alone.
-    """
-    spread, mean = (path.beta if start is None else start), sp.S.Zero
-    if start == "exact":
-        spread, mean = sp.sqrt(path.variance()), path.alpha
-    return Formula((w, path.alpha, path.beta), (sp.Pow(spread, 1 + as_variance), mean))
+@cache
+def path_law() -> Formula:
+    """(w, α, β) ↦ the standard deviation of the path's state, and the factor of μ in its mean."""
+    return Formula((w, path.alpha, path.beta), (sp.sqrt(path.variance()), path.alpha))
 
 
 @cache

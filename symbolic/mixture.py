@@ -20,11 +20,8 @@ def component_law() -> Formula:
 
 @cache
 def component_prediction(kind: str) -> Formula:
-    """(α, β, α′, ββ′, w, μ) ↦ a component's prediction at its mean, and its slope in x.
-
-    The field holds β′ only in that product, which may be finite where β′ is not.
-    """
-    product = sp.Symbol("noise_product", real=True)
+    """(α, β, α′, ββ′, w, μ) ↦ a component's prediction at its mean, and its slope in x."""
+    product = path.noise_product
     prediction = path.prediction(kind).subs(path.beta_rate, product / path.beta)
     line = prediction.subs(path.x, component_law().results[0]), prediction.diff(path.x)
     return Formula((path.alpha, path.beta, path.alpha_rate, product, path.w, path.mu), line)

@@ -17,6 +17,8 @@ x = sp.Symbol("x", real=True)
 
 # The schedules and their time derivatives at one instant.
 JET = alpha, alpha_rate, beta, beta_rate = sp.symbols("alpha alpha_rate beta beta_rate", real=True)
+# ββ′. The field holds β′ only in this product, which may be finite where β′ is not.
+noise_product = sp.Symbol("noise_product", real=True)
 
 _data, _noise = sp.symbols("z epsilon", real=True)
 _position = alpha * _data + beta * _noise

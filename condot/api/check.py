@@ -63,7 +63,7 @@ def check(
         setting = Setting(method, schedule, times, span or WHOLE_SPAN, formulas.as_start(start))
         found = setting_error(
             target, setting, DIGITS, "mpmath" if steps <= _MPMATH_STEPS else "balls"
-        )[0]
+        )
         mp = context()
         scale, mean = (
             mp.mpf(x[0]._mpf_) for x in (found.relative_scale_errors, found.mean_factors)

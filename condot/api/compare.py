@@ -26,7 +26,7 @@ from condot.numeric.arithmetic import balls
 from condot.numeric.error import GUARD_DIGITS
 from condot.numeric.real import Real, real
 from condot.numeric.sampler import Sampler
-from condot.numeric.sampler.law import sampler_error
+from condot.numeric.sampler.sampler import sampler_error
 from condot.numeric.schedule.nodal import zolotarev
 from condot.numeric.target import Target
 from condot.saved_file import OtherKindError

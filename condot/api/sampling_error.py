@@ -19,7 +19,7 @@ from condot.numeric.grid import GridLike, is_listed
 from condot.numeric.mixture.error import MixtureError, mixture_error, refuse_draws
 from condot.numeric.problem import WHOLE_SPAN, Setting, as_any_grid
 from condot.numeric.sampler import Sampler
-from condot.numeric.sampler.law import sampler_error
+from condot.numeric.sampler.sampler import sampler_error
 from condot.numeric.schedule import CONDOT, ExpressionSchedule, Schedule
 from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.numeric.schedule.typed.formulas import (
@@ -33,6 +33,7 @@ from condot.numeric.schedule.typed.formulas import (
 from condot.numeric.target import Target
 from condot.saved_file import OtherKindError
 from condot.schedule_file import load_calibration
+from condot.symbolic.field import Field
 from condot.symbolic.tableau import MethodLike, as_method
 
 if TYPE_CHECKING:
@@ -126,7 +127,7 @@ def sampling_error(
         if mixture:
             return mixture_error(mixture, table, _digits(digits), arithmetic, error, samples, seed)
         found = sampler_error(_target(target), table, _digits(digits), arithmetic, error)
-        if found.target.variances[0] == 0 and 1 in table.times:
+        if found.meets_limit:
             advice.warn([advice.end_limit_warning("this sampler")])
         return found
     if isinstance(beta, Schedule | Calibration) and schedule is None:
@@ -155,13 +156,13 @@ def sampling_error(
         times,
         ends or WHOLE_SPAN,
         as_start(start),
-        as_model_error(model_error),
+        Field(as_model_error(model_error)),
     )
     if not isinstance(law, Target):
         advice.warn(_warnings(setting, False, calibration))
         return mixture_error(law, setting, digits, arithmetic, setting.model_error, samples, seed)
-    found, meets_limit = setting_error(law, setting, digits, arithmetic)
-    advice.warn(_warnings(setting, meets_limit, calibration))
+    found = setting_error(law, setting, digits, arithmetic)
+    advice.warn(_warnings(setting, found.meets_limit, calibration))
     return found
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from condot.errors import InputError
 from condot.models.sampling import as_sampler
 from condot.numeric.sampler import Sampler
-from condot.numeric.sampler.runge_kutta import require_nonnegative
+from condot.numeric.sampler.writer import require_nonnegative
 from condot.numeric.schedule import CONDOT, Schedule
 from condot.symbolic.tableau import CATALOGUE, Tableau
 

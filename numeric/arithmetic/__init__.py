@@ -12,6 +12,7 @@ from condot.numeric.arithmetic.choice import (
     as_arithmetic,
     as_error_arithmetic,
     enclosing,
+    finer,
     iterating,
 )
 from condot.numeric.arithmetic.conversion import centres, to_ball, to_fraction
@@ -59,6 +60,7 @@ __all__ = [
     "balls",
     "centres",
     "enclosing",
+    "finer",
     "from_ball_matrix",
     "iterating",
     "matrix_product",

@@ -25,6 +25,9 @@ class Balls:
 
     _angles: Values | None = None
 
+    def __init__(self, digits: int) -> None:
+        self.digits = digits
+
     def ratio(self, numerator: int, denominator: int) -> Ball:
         return flint.arb(numerator) / denominator
 
@@ -59,6 +62,6 @@ def balls(digits: int) -> Iterator[Balls]:
         before = flint.ctx.prec
         try:
             flint.ctx.prec = math.ceil((digits + 1) * math.log2(10))
-            yield Balls()
+            yield Balls(digits)
         finally:
             flint.ctx.prec = before

@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Literal, TypeAlias, TypeVar, get_args
 
 from condot.errors import InputError, excerpt
-from condot.numeric.arithmetic.arb import balls
+from condot.numeric.arithmetic.arb import Balls, balls
 from condot.numeric.arithmetic.interface import Arithmetic
 from condot.numeric.arithmetic.multiprecision import Mpmath, MpmathIntervals
 
@@ -39,6 +39,11 @@ def _chosen(name: object, choices: tuple[_Name, ...]) -> _Name:
 def enclosing(name: ArithmeticName, digits: int) -> AbstractContextManager[Arithmetic]:
     """For results: balls or mpmath's intervals, which show how many digits are right."""
     return balls(digits) if name == "balls" else nullcontext(MpmathIntervals(digits))
+
+
+def finer(numbers: Balls | MpmathIntervals, more: int) -> AbstractContextManager[Arithmetic]:
+    """The same kind of enclosures with `more` digits."""
+    return enclosing("balls" if isinstance(numbers, Balls) else "mpmath", numbers.digits + more)
 
 
 def iterating(name: ArithmeticName, digits: int) -> AbstractContextManager[Arithmetic]:

@@ -15,6 +15,8 @@ def to_fraction(value: Number | Exact) -> Fraction:
     number: Any = value
     if isinstance(number, flint.arb):
         return _dyadic(*map(int, number.mid().man_exp()))
+    if isinstance(number, flint.fmpq):
+        return Fraction(int(number.p), int(number.q))
     if hasattr(number, "_mpf_"):
         return _dyadic(*_signed(number._mpf_))
     if hasattr(number, "_mpi_"):

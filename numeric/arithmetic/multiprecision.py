@@ -20,7 +20,7 @@ class Mpmath:
 
     def __init__(self, digits: int) -> None:
         self.context = mpmath.MPContext()
-        self.context.dps = digits
+        self.context.dps = self.digits = digits
 
     def ratio(self, numerator: int, denominator: int) -> Number:
         quotient: Number = self.context.fdiv(numerator, denominator)
@@ -67,7 +67,7 @@ class MpmathIntervals(Mpmath):
 
     def __init__(self, digits: int) -> None:
         self.context = MPIntervalContext()
-        self.context.dps = digits
+        self.context.dps = self.digits = digits
         for name in ("__add__", "__sub__", "__mul__", "__truediv__"):
             setattr(self.context.mpf, name, _leaving_arrays(getattr(self.context.mpf, name)))
 

@@ -1,6 +1,6 @@
 """The exact error of a sampler on a Gaussian: products, the output law and W2²."""
 
-from condot.numeric.error.confirmation import confirmed_figures
+from condot.numeric.error.directions import Directions
 from condot.numeric.error.distance import (
     Distances,
     distances,
@@ -14,6 +14,7 @@ from condot.numeric.error.exact import (
     check_mpmath_size,
     exact_error,
     fast_products,
+    measured,
     reference_error,
     setting_error,
 )
@@ -21,14 +22,15 @@ from condot.numeric.error.result import SamplingError
 
 __all__ = [
     "GUARD_DIGITS",
+    "Directions",
     "Distances",
     "SamplingError",
     "check_mpmath_size",
-    "confirmed_figures",
     "distances",
     "exact_error",
     "fast_products",
     "log_scale_errors",
+    "measured",
     "reference_error",
     "relative_errors",
     "scale_units",

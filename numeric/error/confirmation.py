@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
 
 import flint
 import numpy as np
@@ -16,11 +17,12 @@ from condot.numeric.arithmetic import (
     enclosing,
     to_ball,
 )
+from condot.numeric.error.directions import Directions
 from condot.numeric.error.distance import Distances, distances, tolerance
 from condot.numeric.error.products import Products, batches
-from condot.numeric.error.result import SamplingError
-from condot.numeric.real import Real, real
-from condot.numeric.target import Target
+from condot.numeric.error.result import Metrics, SamplingError
+from condot.numeric.real import INFINITE, Real, real
+from condot.symbolic.metric import Metric
 
 _LEAST_DIGITS = 6
 _MOST_EXPONENT = 10**6
@@ -28,7 +30,7 @@ _ATTEMPTS = 5  # each doubles the precision
 
 
 def confirmed_figures(
-    target: Target,
+    directions: Directions,
     output: Callable[[Arithmetic, int], Products],
     digits: int,
     working: int,
@@ -38,12 +40,17 @@ def confirmed_figures(
 ) -> SamplingError | None:
     """The errors of any linear sampler; None if they are not finite at any precision tried.
 
-    `output` gives its D1 and D2 in an arithmetic with so many digits, at first `working`. The
-    figures have `digits` digits. Without `all_digits`, those within `tolerance` may have only 6.
+    `output` gives its law in an arithmetic with so many digits, at first `working`. The figures
+    have `digits` digits. Without `all_digits`, those within `tolerance` may have only 6.
     """
-    for attempt in range(_ATTEMPTS):
+
+    @lru_cache(maxsize=2)
+    def at(working: int) -> Distances:
         with enclosing(arithmetic, working) as numbers:
-            found = distances(target, output(numbers, working), numbers)
+            return distances(directions, output(numbers, working), numbers)
+
+    for attempt in range(_ATTEMPTS):
+        found = at(working)
         with balls(working):
             if to_ball(found.w2_squared) > flint.arb(10) ** _MOST_EXPONENT:
                 raise InputError(
@@ -52,40 +59,57 @@ def confirmed_figures(
                 )
             known = _significant_digits(found, digits, may_be_zero=attempt > 1)
             is_short = all_digits and attempt < 3 and not _has_all(found, known, digits)
-            if known and not is_short:
-                scales = found.products.scales[int(target.variances[0] == 0) :]
-                if found.products.mean_factors is not None:
-                    scales = np.concatenate([scales, found.products.mean_factors])
-                # A tiny variance's last factor cancels, and on a span a huge one's D2 may.
-                if _have_digits(scales, digits, may_be_zero=attempt > 2):
-                    return figures(target, found, digits, known)
+            scales = found.products.scales[int(directions.has_null_direction) :]
+            # A tiny variance's last factor cancels, and on a span a huge one's D2 may.
+            factors = np.concatenate([scales, *found.products.mean_factors])
+            if known and not is_short and _have_digits(factors, digits, may_be_zero=attempt > 2):
+                return figures(found, digits, known, partial(_confirmed, at, working, known))
         working *= 2
     return None
 
 
-def figures(target: Target, found: Distances, digits: int, error_digits: int) -> SamplingError:
-    """D1 and D2 to `digits` and the errors to `error_digits`, or to as many as each has."""
+def _confirmed(at: Callable[[int], Distances], working: int, digits: int, metric: Metric) -> Real:
+    """Another metric's figure. It may cancel by more digits than W2², and so need more passes."""
+    for precision in (working, 2 * working, 4 * working):
+        found = at(precision)
+        with balls(precision):
+            spreads = _balls(np.concatenate([found.sizes, found.deviations]))
+            if metric.needs_densities and any(spread.contains(0) for spread in spreads):
+                return INFINITE
+            figure = _rounded(total := to_ball(found.total(metric)), digits)
+            if _has_digits(total, digits, may_be_zero=False):
+                break
+    return figure
+
+
+def figures(
+    found: Distances, digits: int, error_digits: int, measure: Callable[[Metric], Real]
+) -> SamplingError:
+    """Round D1 and D2 to `digits` and the errors to `error_digits`, or to as many as each has."""
 
     def each(values: Array, digits: int) -> tuple[Real, ...]:
         return tuple(_rounded(ball, digits) for ball in _balls(values, "rounding the figures"))
 
-    output = found.products
+    output, directions = found.products, found.directions
     largest = max(_balls(found.relative), key=lambda ball: abs(ball.mid()))
+    means = [each(factors, digits) for factors in output.mean_factors]
+    total = _rounded(to_ball(found.w2_squared), error_digits)
     return SamplingError(
-        w2_squared=_rounded(to_ball(found.w2_squared), error_digits),
+        w2_squared=total,
         mean_error_squared=_rounded(to_ball(found.mean_error_squared), error_digits),
         max_relative_scale_error=_rounded(abs(largest), error_digits),
         scales=each(output.scales, digits),
-        mean_factors=(real(1, digits),) * len(output.scales)
-        if output.mean_factors is None
-        else each(output.mean_factors, digits),
+        mean_factors=means[0] if means else (real(1, digits),) * len(directions),
         relative_scale_errors=each(found.relative, error_digits),
         has_positive_factors=None
         if output.positive is None
-        else bool(output.positive[int(target.variances[0] == 0) :].all()),
+        else bool(output.positive[int(directions.has_null_direction) :].all()),
         problem=None,
         schedule=None,
-        target=target,
+        target=directions.target,
+        metrics=Metrics(total, measure),
+        other_mean_factors=tuple(means[1:]),
+        meets_limit=output.meets_limit,
     )
 
 
@@ -112,12 +136,12 @@ def _significant_digits(found: Distances, digits: int, *, may_be_zero: bool) -> 
 def _has_all(found: Distances, known: int, digits: int) -> bool:
     """Whether every figure that is told from 0 has its digits."""
     output = found.products
-    parts = (found.relative, output.scales, output.mean_factors)
+    parts = (found.relative, output.scales, *output.mean_factors)
     mean_error = to_ball(found.mean_error_squared)
     return (
         known == digits
         and _has_digits(mean_error, digits, may_be_zero=True)
-        and all(_have_digits(part, digits, may_be_zero=True) for part in parts if part is not None)
+        and all(_have_digits(part, digits, may_be_zero=True) for part in parts)
     )
 
 

@@ -1,16 +1,19 @@
-"""From D1 and D2 to the relative scale errors and W2², by the formulas of `symbolic.law`."""
+"""From the law of an output to its relative scale errors, and to any metric."""
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from condot.numeric.arithmetic import Arithmetic, Array, Number
 from condot.numeric.arithmetic.kernels import kernel
+from condot.numeric.error.directions import Directions
 from condot.numeric.error.products import Products, batches
 from condot.numeric.problem import Problem
 from condot.numeric.target import Target
 from condot.symbolic import law
+from condot.symbolic.metric import W2, Metric
 
 
 def tolerance(digits: int) -> Fraction:
@@ -46,29 +49,61 @@ def log_scale_errors(arithmetic: Arithmetic, scales: Array, deviations: Array) -
 
 @dataclass(frozen=True)
 class Distances:
-    """The errors of given products, as numbers of the products' own arithmetic."""
+    """An output's law beside the exact flow's, in the arithmetic that computed it.
 
+    Attributes:
+        sizes: The output's standard deviation in each direction.
+        deviations: The exact flow's.
+        gaps: The squared error of the mean, for each coordinate of a direction.
+    """
+
+    directions: Directions
     products: Products
-    relative: Array
-    mean_error_squared: Number
-    w2_squared: Number
+    arithmetic: Arithmetic
+    sizes: Array
+    deviations: Array
+    gaps: Array
+
+    @cached_property
+    def relative(self) -> Array:
+        """The relative scale errors."""
+        return relative_errors(self.arithmetic, self.sizes, self.deviations)
+
+    @cached_property
+    def w2_squared(self) -> Number:
+        return self.total(W2)
+
+    @cached_property
+    def mean_error_squared(self) -> Number:
+        zero = self.arithmetic.ratio(0, 1)
+        return zero + (self._summed(self.gaps) if self.directions.has_mean else 0)  # type: ignore[no-any-return]
+
+    def total(self, metric: Metric) -> Number:
+        """The sum of the directions' shares of a metric."""
+        cost = kernel(metric.formula())
+        return self._summed(cost(self.arithmetic, self.sizes, self.deviations, self.gaps)[0])
+
+    def _summed(self, shares: Array) -> Number:
+        total: Number = (shares * np.array(self.directions.multiplicities, dtype=object)).sum()
+        return total
 
 
-def distances(problem: Problem | Target, output: Products, arithmetic: Arithmetic) -> Distances:
-    """Output and target share their eigenvectors, so W2² is a sum over the directions."""
-    target = problem.target if isinstance(problem, Problem) else problem
-    largest = arithmetic.apply("sqrt", arithmetic.array(target.variances[-1:]))
-    weights = [] if output.mean_factors is None else target.mean_weights()
-    relative = []
-    mean_error = scale_error = arithmetic.ratio(0, 1)
-    for rows in batches(len(target.variances), "summing the error"):
-        deviations = arithmetic.apply("sqrt", arithmetic.array(target.variances[rows]))
-        units = scale_units(np.concatenate([deviations, largest]))[:-1]
+def distances(
+    target: Problem | Target | Directions, output: Products, arithmetic: Arithmetic
+) -> Distances:
+    """Set an output's law beside that of the exact flow, direction by direction."""
+    target = target.target if isinstance(target, Problem) else target
+    directions = Directions(target) if isinstance(target, Target) else target
+    parts = []
+    for rows in batches(len(directions), "summing the error"):
+        variances = directions.variances_in(arithmetic, rows)
+        deviations, *means = directions.exact_law(arithmetic, variances)
         (sizes,) = kernel(law.output_deviation())(arithmetic, output.scales[rows])
-        relative.append(relative_errors(arithmetic, sizes, deviations, units))
-        (costs,) = kernel(law.scale_cost())(arithmetic, sizes, deviations)
-        scale_error += (costs * arithmetic.array(target.multiplicities[rows])).sum()
-        if output.mean_factors is not None:
-            (costs,) = kernel(law.mean_cost())(arithmetic, output.mean_factors[rows])
-            mean_error += (costs * arithmetic.array(weights[rows])).sum()
-    return Distances(output, np.concatenate(relative), mean_error, scale_error + mean_error)
+        gaps = np.zeros_like(sizes)
+        if output.mean_factors and directions.has_mean:
+            errors = [own[rows] - x for own, x in zip(output.mean_factors, means, strict=True)]
+            for axis in directions.mean_coordinates(arithmetic, rows):
+                gap = sum(error * x for error, x in zip(errors, axis, strict=True))
+                gaps = gaps + gap * gap / arithmetic.array(directions.multiplicities[rows])
+        parts.append((sizes, deviations, gaps))
+    return Distances(directions, output, arithmetic, *map(np.concatenate, zip(*parts, strict=True)))

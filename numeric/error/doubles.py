@@ -1,77 +1,79 @@
-"""The error in float64, with no more digits than a measure of its rounding vouches for.
+"""The error in float64, with no more digits than an estimate of its rounding allows.
 
-Each rounding acts as a small relative change of a weight or a state. So the run is repeated for
-some of the variances with all of those shaken, and the output's response, scaled down to the size
-of a rounding and given a margin, is taken as its error. That is an estimate, and no proof.
+Each rounding acts as a small relative change of a weight. So the run is repeated for some of the
+directions, the *probes*, with every weight perturbed. The output's response, scaled down to the
+size of a rounding and given a margin, is taken as its error. That is an estimate, and no proof.
 """
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import starmap
 from operator import truediv
-from typing import Any, NamedTuple, TypeAlias, overload
+from typing import Any, NamedTuple, overload
 
+import flint
 import numpy as np
+import sympy as sp
 
 from condot.errors import InputError
-from condot.numeric.arithmetic import FLOAT64, Array, FloatArray, Values
+from condot.numeric.arithmetic import FLOAT64, Arithmetic, Array, FloatArray, Values, balls
 from condot.numeric.arithmetic.float64 import Float64
+from condot.numeric.arithmetic.interface import elementwise
 from condot.numeric.arithmetic.kernels import kernel
+from condot.numeric.error.directions import Directions
 from condot.numeric.error.distance import relative_errors, scale_units
-from condot.numeric.error.result import SamplingError
-from condot.numeric.real import Real, real
-from condot.numeric.target import Target
-from condot.symbolic import law
+from condot.numeric.error.law import Law, compiled_for, parts_of
+from condot.numeric.error.products import block_width
+from condot.numeric.error.result import Metrics, SamplingError
+from condot.numeric.real import INFINITE, Real, real
+from condot.numeric.steps import Block, CompiledSteps
+from condot.numeric.steps.scalars import is_vague
+from condot.symbolic.metric import W2, Metric
 
-DIGITS = 36  # of the balls that give the weights, so that each is rounded only once
-
+_DIGITS = 36  # of the balls that give the weights, so that each is rounded only once
 _ROUNDING = 2.0**-53
-_SHAKE = 2.0**-44
+_PERTURBATION = 2.0**-44
 _MARGIN = 8
-_COPIES = 6  # of each probe: half are shaken alike in every step, and half anew
-_PERIOD = 31  # steps, after which the shakes repeat
+_COPIES = 6  # of each probe: half are perturbed alike in every step, and half anew
+_PERIOD = 31  # steps, after which the perturbations repeat
 _MOST_ROWS = 61  # numbers in one step, likewise
-_ALL_PROBED = 32  # variances; of more, the least and the greatest within each power of 4
+_ALL_PROBED = 32  # directions; of more, the first and the last within each power of 4
+_AT_ONCE = 8192  # directions, which stay within the cache
 _MOST_DIGITS = 15
 _REMEDY = "Use --arithmetic balls."
 
 
-class Shaken(Float64):
-    """float64 on copies of the probes, side by side, which it changes each in its own way."""
+class _Perturbed(Float64):
+    """float64 on copies of the probes, side by side, which it perturbs each in its own way."""
 
     def __init__(self, probes: int) -> None:
         self._probes = probes
         self._random = np.random.default_rng(0)
-        sizes = self._random.uniform(-1.5, 1.5, (_PERIOD, _MOST_ROWS, 2 * _COPIES))
-        sizes[:, :, :_COPIES] = sizes[0, :, :_COPIES]
+        sizes = self._random.uniform(-1.5, 1.5, (_MOST_ROWS, _PERIOD, 2 * _COPIES))
+        sizes[:, :, :_COPIES] = sizes[:, :1, :_COPIES]
         sizes[:, :, :2] = 1  # as when every small term is lost
-        self._factors, self._done = 1 + _SHAKE * sizes, 0
+        self._factors, self._done = 1 + _PERTURBATION * sizes, 0
 
-    def steps(self, weights: FloatArray, states: int) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """For each row of `weights`, their shaken copies, and factors that shake the states."""
-        count = weights.shape[1]
-        turns = (self._done + np.arange(min(len(weights), _PERIOD))) % _PERIOD
-        factors = self._factors[np.ix_(turns, np.arange(count + states) % _MOST_ROWS)]
-        factors = np.repeat(factors, self._probes // 2, axis=2)
-        self._done += len(weights)
-        for start in range(0, len(weights), _PERIOD):
-            some = weights[start : start + _PERIOD, :, None]
-            own = factors[: len(some)]
-            yield from zip(some * own[:, :count], own[:, count:], strict=True)
+    def block(self, block: Block) -> Block:
+        """The next steps with their weights perturbed, the weights of 1 among them."""
+        table = np.concatenate([block.table, np.ones((1, len(block), 1))])
+        turns = (self._done + np.arange(len(block))) % _PERIOD
+        factors = self._factors[np.ix_(np.arange(len(table)) % _MOST_ROWS, turns)]
+        self._done += len(block)
+        table = np.repeat(table * factors, self._probes // 2, axis=2)
+        return replace(block, expressions=(*block.expressions, sp.S.One), table=table)
 
-    def shaken(self, values: Values) -> Any:
+    def values(self, values: Values) -> Any:
         """One number, or one for each copy, changed at random."""
-        return values * self._random.choice([1 - _SHAKE, 1 + _SHAKE], _COPIES * self._probes)
+        signs = self._random.choice([-1, 1], _COPIES * self._probes)
+        return values * (1 + _PERTURBATION * signs)
 
     def apply(self, name: str, *arguments: Values) -> Any:
-        return self.shaken(super().apply(name, *arguments))
-
-
-# (variances, the arithmetic if it is shaken, whether D2 is wanted) ↦ D1 or the variance, and D2.
-FloatRun: TypeAlias = Callable[[FloatArray, Shaken | None, bool], Sequence[FloatArray]]
+        return self.values(super().apply(name, *arguments))
 
 
 class _Bounded(NamedTuple):
@@ -79,63 +81,133 @@ class _Bounded(NamedTuple):
     errors: FloatArray
 
 
-def float_figures(
-    target: Target, run: FloatRun, digits: int, *, gives_variance: bool = False
-) -> SamplingError:
+class _FloatRun:
+    """A sampler's law in float64, with the estimate of its rounding error."""
+
+    def __init__(self, directions: Directions, steps: CompiledSteps, *, with_means: bool) -> None:
+        self._directions, self._steps, self._with_means = directions, steps, with_means
+        ratios = (map(Fraction.as_integer_ratio, column) for column in directions.variances)
+        self.variances = np.array([np.fromiter(starmap(truediv, x), float) for x in ratios])
+        with balls(_DIGITS + steps.cancelled_digits) as numbers:
+            self._start = _rounded(steps.start(numbers))
+            blocks = compiled_for(directions, steps, numbers, with_means=with_means)
+            self._blocks = [block.with_table(_rounded(block.table)) for block in blocks]
+        self.meets_limit = False
+
+    def bounded(self) -> list[_Bounded]:
+        """What `Law.output` gives. Each direction takes its error from its group's two probes."""
+        count = len(self._directions)
+        powers = np.where(self.variances > 0, np.frexp(self.variances)[1] // 2, -1000)
+        groups = (
+            np.arange(count) if count <= _ALL_PROBED else 2048 ** np.arange(len(powers)) @ powers
+        )
+        _, first, group = np.unique(groups, return_index=True, return_inverse=True)
+        last = count - 1 - np.unique(groups[::-1], return_index=True)[1]
+        probes = np.concatenate([first, last])
+        arithmetic = _Perturbed(len(probes))
+        with _in_range():
+            parts = np.array_split(self.variances, count // _AT_ONCE + 1, axis=1)
+            results = np.hstack([self._output(FLOAT64, part) for part in parts])
+            copies = self._output(
+                arithmetic, arithmetic.values(np.tile(self.variances[:, probes], _COPIES))
+            )
+        bounded = []
+        for values, moved in zip(results, copies, strict=True):
+            response = abs(moved.reshape(_COPIES, -1) - values[probes]).reshape(2 * _COPIES, -1)
+            size = abs(values[probes]).reshape(2, -1).max(axis=0)[group]
+            # A direction between the probes may have a larger result, and so a larger error.
+            growth = np.divide(abs(values), size, out=np.ones_like(size), where=size > 0).clip(1)
+            errors = response.max(axis=0)[group] * growth / _PERTURBATION + abs(values)
+            bounded.append(_Bounded(values, errors * (_MARGIN * _ROUNDING)))
+        return bounded
+
+    def _output(self, numbers: Arithmetic, variances: FloatArray) -> list[Array]:
+        law = Law(
+            self._directions,
+            self._steps,
+            numbers,
+            list(variances),
+            self._start,
+            with_means=self._with_means,
+        )
+        width = min(block_width(numbers, variances.shape[1]), 4 * _PERIOD)
+        for block in self._blocks:
+            for part in parts_of(block, width):
+                law.take(numbers.block(part) if isinstance(numbers, _Perturbed) else part)
+        self.meets_limit |= law.meets_limit
+        return law.output()
+
+
+def float_figures(directions: Directions, steps: CompiledSteps, digits: int) -> SamplingError:
     """The errors of any linear sampler. InputError if float64 has no digit of them."""
-    ratios = map(Fraction.as_integer_ratio, target.variances)
-    variances, digits = np.fromiter(starmap(truediv, ratios), float), min(digits, _MOST_DIGITS)
-    has_mean = target.mean is not None and any(target.mean)
-    scales, *means = _bounded(run, variances, has_mean)
+    digits, count = min(digits, _MOST_DIGITS), len(directions)
+    run = _FloatRun(directions, steps, with_means=directions.has_mean)
+    scales, *means = run.bounded()
+    multiplicities = np.array(directions.multiplicities)
     with _in_range():
-        if gives_variance:
+        if steps.is_stochastic:
             roots = np.sqrt(abs(scales.values))
             spare = np.maximum(np.maximum(roots, np.sqrt(scales.errors)), np.finfo(float).tiny)
             scales = _Bounded(roots, scales.errors / spare + _ROUNDING * roots)
-        sizes, deviations = abs(scales.values), np.sqrt(variances)
+        deviations, *exact_means = map(
+            np.asarray, directions.exact_law(FLOAT64, list(run.variances))
+        )
+        sizes = abs(scales.values)
         slack = scales.errors + _MARGIN * _ROUNDING * np.maximum(sizes, deviations)
         relative = _Bounded(
             relative_errors(FLOAT64, sizes, deviations), slack / scale_units(deviations)
         )
-        (costs,) = kernel(law.scale_cost())(FLOAT64, sizes, deviations)
-        whole, mean_part = _sum(costs, slack, np.array(target.multiplicities)), np.zeros(2)
-        if means:
-            (costs,) = kernel(law.mean_cost())(FLOAT64, means[0].values)
-            mean_part = _sum(costs, means[0].errors, FLOAT64.array(target.mean_weights()))
-        whole += mean_part
-    sizes = abs(relative.values)
-    largest = _figure(sizes.max(), (sizes + relative.errors).max() - sizes.max(), digits)
-    total = _figure(whole[0], whole[1], digits)
-    if not (total and largest):
-        name, most = "W2²", whole.sum()
-        if total:
-            name, most = "the largest relative scale error", (sizes + relative.errors).max()
-        raise InputError(
-            f"float64's rounding hides this error: it vouches only that {name} is below "
-            f"{2 * most:.1g}. {_REMEDY}"
-        )
+        squares = np.zeros((2, count))  # of the mean's error, and of the error in that
+        for axis in directions.mean_coordinates(FLOAT64, slice(None)) if means else ():
+            terms = zip(means, exact_means, axis, strict=True)
+            squares += sum(np.array([(d - x) * c, e * abs(c)]) for (d, e), x, c in terms) ** 2
+        gaps = np.sqrt(squares / multiplicities)
+        parts = np.array([sizes, slack, deviations, *gaps])
+        whole = _total(W2, FLOAT64, parts, multiplicities)
+        mean_part = _total(W2, FLOAT64, np.vstack([0 * parts[:3], gaps]), multiplicities)
+    largest = abs(relative.values).max()
+    most = (abs(relative.values) + relative.errors).max()
 
-    def mean_factors() -> _Bounded:
-        return means[0] if means else _bounded(run, variances, True)[1]
+    def measure(metric: Metric) -> Real:
+        if metric.needs_densities and not (sizes.all() and deviations.all()):
+            return INFINITE
+        with balls(_DIGITS) as numbers:  # a logarithm would cancel against the other terms
+            found = _total(metric, numbers, elementwise(flint.arb, parts), multiplicities)
+        return _vouched(metric.label, *found, digits)
 
+    @cache
+    def all_means() -> list[_Bounded]:
+        return means or _FloatRun(directions, steps, with_means=True).bounded()[1:]
+
+    factors: Any = [
+        _Figures(lambda n=n: all_means()[n], count, digits)  # type: ignore[misc]
+        for n in range(len(directions.field.means))
+    ]
     return SamplingError(
-        w2_squared=total,
-        mean_error_squared=_figure(mean_part[0], mean_part[1], digits),
-        max_relative_scale_error=largest,
-        scales=_Figures(lambda: scales, len(variances), digits),  # type: ignore[arg-type]
-        mean_factors=_Figures(mean_factors, len(variances), digits),  # type: ignore[arg-type]
-        relative_scale_errors=_Figures(lambda: relative, len(variances), digits),  # type: ignore[arg-type]
+        w2_squared=(total := _vouched(W2.label, *whole, digits)),
+        mean_error_squared=_figure(*mean_part, digits),
+        max_relative_scale_error=_vouched(
+            "the largest relative scale error", largest, most - largest, digits
+        ),
+        scales=_Figures(lambda: scales, count, digits),  # type: ignore[arg-type]
+        mean_factors=factors[0],
+        relative_scale_errors=_Figures(lambda: relative, count, digits),  # type: ignore[arg-type]
         problem=None,
         schedule=None,
-        target=target,
+        target=directions.target,
+        metrics=Metrics(total, measure),
+        other_mean_factors=tuple(factors[1:]),
+        meets_limit=run.meets_limit,
     )
 
 
-def as_floats(balls: Array) -> FloatArray:
-    """Weights, each rounded once."""
-    floats = balls.astype(float)
-    if not np.isfinite(floats).all() or any(x != 0 for x in balls[abs(floats) < 1e-290]):
+def _rounded(weights: Array) -> FloatArray:
+    """Round each of these balls once."""
+    floats = weights.astype(float)
+    if not np.isfinite(floats).all() or any(x != 0 for x in weights[abs(floats) < 1e-290]):
         raise InputError(f"a weight is undefined or out of float64's range. {_REMEDY}")
+    if any(x.rad() > _ROUNDING**2 for x in weights[is_vague(weights)]):
+        raise InputError(f"this method's weights cancel too much. {_REMEDY}")
     return floats
 
 
@@ -150,38 +222,34 @@ def _in_range() -> Iterator[None]:
         ) from None
 
 
-def _bounded(run: FloatRun, variances: FloatArray, with_mean: bool) -> list[_Bounded]:
-    """The run's results. Each variance takes its error from the two probes of its group."""
-    groups = np.where(variances > 0, np.frexp(variances)[1] // 2, -1000)
-    if len(variances) <= _ALL_PROBED:
-        groups = np.arange(len(variances))
-    _, first, group, counts = np.unique(
-        groups, return_index=True, return_inverse=True, return_counts=True
-    )
-    probes = np.concatenate([first, first + counts - 1])
-    arithmetic = Shaken(len(probes))
-    with _in_range():
-        results = run(variances, None, with_mean)
-        copies = run(arithmetic.shaken(np.tile(variances[probes], _COPIES)), arithmetic, with_mean)
-    bounded = []
-    for values, shaken in zip(results, copies, strict=True):
-        response = abs(shaken.reshape(_COPIES, -1) - values[probes]).reshape(2 * _COPIES, -1)
-        size = abs(values[probes]).reshape(2, -1).max(axis=0)[group]
-        # A variance between the probes may have a larger result than either, and so a larger error.
-        growth = np.divide(abs(values), size, out=np.ones_like(size), where=size > 0).clip(1)
-        errors = response.max(axis=0)[group] * growth / _SHAKE + abs(values)
-        bounded.append(_Bounded(values, errors * (_MARGIN * _ROUNDING)))
-    return bounded
+def _total(
+    metric: Metric, numbers: Arithmetic, parts: Array, multiplicities: Array
+) -> tuple[float, float]:
+    """A metric's sum over the directions, and how far the errors of its arguments can move it."""
+    sizes, size_errors, deviations, gaps, gap_errors = parts
+    cost = kernel(metric.formula())
+    (shares,) = cost(numbers, sizes, deviations, gaps * gaps)
+    widest = (gaps + gap_errors) * (gaps + gap_errors)
+    moves = [
+        cost(numbers, sizes + x, deviations, widest)[0] - shares
+        for x in (size_errors, -size_errors)
+    ]
+    shares = shares.astype(float)
+    errors = abs(np.array(moves, dtype=float)).max(axis=0) + 64 * _ROUNDING * shares
+    return (shares * multiplicities).sum(), (errors * multiplicities).sum()
 
 
-def _sum(squares: FloatArray, errors: FloatArray, weights: Array) -> FloatArray:
-    """Σ weight·square and a bound on its error, from the errors of the squares' roots."""
-    slack = (2 * np.sqrt(squares) + errors) * errors + 64 * _ROUNDING * squares
-    return np.array([(weights * squares).sum(), (weights * slack).sum()])
+def _vouched(name: str, value: float, error: float, digits: int) -> Real:
+    """A figure that must have at least one digit."""
+    if not (figure := _figure(value, error, digits)):
+        bound = f"it vouches only that {name} is below {2 * (value + error):.1g}"
+        reason = bound if math.isfinite(error) else f"it has no digit of {name}"
+        raise InputError(f"float64's rounding hides this error: {reason}. {_REMEDY}")
+    return figure
 
 
-def _figure(value: Any, error: float, digits: int) -> Real:
-    """To as many digits as `error` leaves. With none, it is 0."""
+def _figure(value: float, error: float, digits: int) -> Real:
+    """Round to as many digits as `error` leaves. With none left, the figure is 0."""
     if not abs(value) > 10 * error:
         return real(0, digits)
     known = int(math.log10(abs(value) / error)) if error else digits

@@ -1,9 +1,7 @@
-"""The exact error of a method along a schedule, by balls or by mpmath."""
+"""The error of any sampler: choose the quickest way to its law, and confirm the digits."""
 
 import math
 from dataclasses import replace
-
-import sympy as sp
 
 from condot.errors import InputError
 from condot.limits import MAX_STEPPED
@@ -15,20 +13,116 @@ from condot.numeric.arithmetic import (
     as_arithmetic,
     balls,
 )
-from condot.numeric.error import doubles
 from condot.numeric.error.confirmation import confirmed_figures, figures
+from condot.numeric.error.directions import Directions
 from condot.numeric.error.distance import distances
+from condot.numeric.error.doubles import float_figures
 from condot.numeric.error.gamma_products import gamma_pays, gamma_products
+from condot.numeric.error.law import stepped_law
 from condot.numeric.error.products import Products, products
 from condot.numeric.error.result import SamplingError
-from condot.numeric.error.stepping import Stepper
 from condot.numeric.problem import Problem, Setting
-from condot.numeric.schedule import FamilySchedule, PolynomialSchedule, Schedule
+from condot.numeric.real import real
+from condot.numeric.schedule import PolynomialSchedule, Schedule
+from condot.numeric.steps import CompiledSteps, MethodSteps
 from condot.numeric.target import Target
+from condot.symbolic.methods.method import Method
 
 GUARD_DIGITS = 16
 MAX_MPMATH_STEPS = 10**6
 MAX_MPMATH_FACTORS = 10**7  # steps × distinct variances
+
+
+def measured(
+    directions: Directions,
+    steps: CompiledSteps,
+    digits: int,
+    arithmetic: ErrorArithmetic = "balls",
+    *,
+    signs: bool = False,
+    all_digits: bool = True,
+) -> SamplingError:
+    """The error of any sampler, with the precision raised until the arithmetic confirms its digits.
+
+    Args:
+        directions: The target and the model's field.
+        steps: The sampler.
+        digits: Of each figure.
+        arithmetic: "balls" takes the quickest way, "mpmath" visits every step, and "float64" gives
+            as many digits as an estimate of its rounding allows.
+        signs: Whether to find `has_positive_factors`, which only a tableau has.
+        all_digits: If false, an error within `tolerance` may have as few as 6 digits. That can
+            save a second pass, but the arithmetics may then print different numbers of digits.
+
+    Raises:
+        InputError: If there are too many steps, or the field is not finite at one of the times.
+    """
+    setting = steps.setting if isinstance(steps, MethodSteps) else None
+    problem = setting.problem(directions.target) if setting else None
+    if arithmetic == "mpmath":
+        check_mpmath_size(steps.count, len(directions))
+
+    def output(numbers: Arithmetic, working: int) -> Products:
+        if not (setting and problem):
+            return stepped_law(directions, steps, numbers)
+        schedule = setting.schedule
+        if arithmetic == "mpmath":
+            law = stepped_products(problem, schedule, numbers, signs=signs)
+        else:  # only the Gamma functions' exact polynomials are slowed by long fractions
+            may_use_gamma = isinstance(schedule, PolynomialSchedule) and gamma_pays(problem, 0)
+            short = problem.in_decimals(working + 10) if may_use_gamma else problem
+            law = fast_products(short, schedule, numbers, signs=signs)
+        return replace(law, meets_limit=directions.has_null_direction and 1 in problem.method.nodes)
+
+    found: SamplingError | None
+    if arithmetic == "float64":
+        found = float_figures(directions, steps, digits)
+    else:
+        # A good sampler's errors are a power of 1/S, so that digits cancel.
+        spare = GUARD_DIGITS + steps.cancelled_digits + 5 * math.ceil(math.log10(steps.count))
+        found = confirmed_figures(
+            directions,
+            output,
+            digits,
+            max(digits, 24) + spare,
+            arithmetic=arithmetic,
+            all_digits=all_digits,
+        )
+    if found is None:
+        raise _unconfirmed(directions, is_tableau=bool(problem))
+    return replace(
+        found,
+        problem=problem,
+        schedule=setting.schedule if setting else None,
+        setting=setting,
+        model_error=directions.field.model_error,
+        field_evaluations=(problem.field_evaluations if problem else steps.evaluations),
+    )
+
+
+def _unconfirmed(directions: Directions, *, is_tableau: bool) -> InputError:
+    if is_tableau:
+        return InputError(
+            "the field is infinite or undefined at one of the sampler's times. Use a schedule "
+            "whose derivatives are finite and that keeps β² + α²·variance positive."
+        )
+    cause = "the model error is not finite at some time and variance, or "
+    cause *= directions.field.model_error != 0
+    return InputError(f"{cause}this sampler's weights cancel by too many digits. Raise --digits.")
+
+
+def setting_error(
+    target: Target,
+    setting: Setting,
+    digits: int,
+    arithmetic: ErrorArithmetic = "balls",
+    *,
+    signs: bool = False,
+    all_digits: bool = True,
+) -> SamplingError:
+    """`measured`, for a method's steps."""
+    directions, steps = Directions(target, setting.model_error), MethodSteps(setting)
+    return measured(directions, steps, digits, arithmetic, signs=signs, all_digits=all_digits)
 
 
 def exact_error(
@@ -40,102 +134,16 @@ def exact_error(
     arithmetic: ArithmeticName = "balls",
     all_digits: bool = False,
 ) -> SamplingError:
-    """The error, with the precision raised until the arithmetic confirms its digits.
-
-    Args:
-        problem: The target, the grid and the method.
-        schedule: α and β.
-        digits: Of each figure. An error within `tolerance` may have as few as 6.
-        signs: Whether to find `has_positive_factors`.
-        arithmetic: "balls" takes the quickest way; "mpmath" visits every step.
-        all_digits: Give `digits` of the tiniest errors too. It may take a second pass, and makes
-            both arithmetics print the same text.
-
-    Raises:
-        InputError: If there are too many steps, or the field is not finite at one of the times.
-    """
-    if as_arithmetic(arithmetic) == "mpmath":
-        check_mpmath_size(problem.grid.steps, len(problem.target.variances))
-    multiply = fast_products if arithmetic == "balls" else stepped_products
-
-    def output(numbers: Arithmetic, working: int) -> Products:
-        # Only the Gamma functions' exact polynomials are slowed by long fractions.
-        may_use_gamma = isinstance(schedule, PolynomialSchedule) and gamma_pays(problem, 0)
-        short = problem.in_decimals(working + 10) if may_use_gamma else problem
-        return multiply(short, schedule, numbers, signs=signs)
-
-    working = working_digits(digits, problem.grid.steps, schedule)
-    found = confirmed_figures(
-        problem.target, output, digits, working, arithmetic=arithmetic, all_digits=all_digits
+    """`measured`, for a schedule that a solver has proposed."""
+    setting = Setting(Method.of_tableau(problem.method), schedule, problem.grid)
+    return setting_error(
+        problem.target,
+        setting,
+        digits,
+        as_arithmetic(arithmetic),
+        signs=signs,
+        all_digits=all_digits,
     )
-    if found is None:
-        raise InputError(
-            "the field is infinite or undefined at one of the sampler's times. Use a schedule "
-            "whose derivatives are finite and that keeps β² + α²·variance positive."
-        )
-    return replace(found, problem=problem, schedule=schedule)
-
-
-def setting_error(
-    target: Target, setting: Setting, digits: int, arithmetic: ErrorArithmetic = "balls"
-) -> tuple[SamplingError, bool]:
-    """The error of any method, and whether a null direction took the field's limit where β = 0."""
-    schedule, problem, has_null = setting.schedule, setting.problem(target), not target.variances[0]
-    if problem and arithmetic != "float64":
-        found = exact_error(problem, schedule, digits, arithmetic=arithmetic, all_digits=True)
-        evaluations, meets_limit = problem.field_evaluations, has_null and 1 in problem.method.nodes
-    else:
-        if arithmetic == "mpmath":
-            check_mpmath_size(setting.grid.steps, len(target.variances))
-        stepper = Stepper(setting, has_null)
-        found = _stepped_error(target, stepper, digits, arithmetic)
-        evaluations, meets_limit = stepper.evaluations, stepper.meets_limit
-    return replace(
-        found,
-        problem=problem,
-        schedule=schedule,
-        setting=setting,
-        model_error=setting.model_error,
-        field_evaluations=evaluations,
-    ), meets_limit
-
-
-def _stepped_error(
-    target: Target, stepper: Stepper, digits: int, arithmetic: ErrorArithmetic
-) -> SamplingError:
-    setting = stepper.setting
-    if arithmetic == "float64":
-        run = stepper.float_run(doubles.DIGITS + _cancelled_digits(setting.schedule))
-        return doubles.float_figures(target, run, digits, gives_variance=stepper.is_stochastic)
-
-    def output(numbers: Arithmetic, working: int) -> Products:
-        return stepper.products(numbers.array(target.variances), arithmetic, numbers, working)
-
-    working = working_digits(digits, setting.grid.steps, setting.schedule)
-    found = confirmed_figures(
-        target, output, digits, working, arithmetic=arithmetic, all_digits=True
-    )
-    if found is None:
-        raise unconfirmed(setting.model_error)
-    return found
-
-
-def unconfirmed(model_error: sp.Expr) -> InputError:
-    """For a sampler whose figures no precision that was tried has confirmed."""
-    cause = (
-        "" if model_error == 0 else "the model error is not finite at some time and variance, or "
-    )
-    return InputError(f"{cause}this sampler's weights cancel by too many digits. Raise --digits.")
-
-
-def working_digits(digits: int, steps: int, schedule: Schedule | None = None) -> int:
-    """The precision to try first. A good sampler's errors are a power of 1/S: digits cancel."""
-    spare = GUARD_DIGITS + _cancelled_digits(schedule)
-    return max(digits, 24) + spare + 5 * math.ceil(math.log10(steps))
-
-
-def _cancelled_digits(schedule: Schedule | None) -> int:
-    return schedule.cancelled_digits() if isinstance(schedule, FamilySchedule) else 0
 
 
 def reference_error(problem: Problem, schedule: Schedule, digits: int) -> SamplingError:
@@ -144,7 +152,7 @@ def reference_error(problem: Problem, schedule: Schedule, digits: int) -> Sampli
     output = products(problem, schedule, arithmetic, mean=True, signs=True)
     found = distances(problem, output, arithmetic)
     with balls(digits + GUARD_DIGITS):
-        rounded = figures(problem.target, found, digits, digits)
+        rounded = figures(found, digits, digits, lambda metric: real(found.total(metric), digits))
     return replace(rounded, problem=problem, schedule=schedule)
 
 

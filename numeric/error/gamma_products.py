@@ -52,7 +52,7 @@ def gamma_products(problem: Problem, schedule: PolynomialSchedule, *, signs: boo
         scales.append(scale)
         positive.append(signs and is_positive(factor.numerator(last)))
         progress.report("multiplying step factors", len(scales), len(variances))
-    return Products(np.fromiter(scales, dtype=object), None, np.array(positive) if signs else None)
+    return Products(np.fromiter(scales, dtype=object), (), np.array(positive) if signs else None)
 
 
 def lost_bits(problem: Problem) -> int:

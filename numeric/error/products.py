@@ -1,4 +1,7 @@
-"""The sampler's output Y = D1 ε + D2 μ in each eigendirection, step by step, in any arithmetic.
+"""A fast path of `error.law` for a Runge–Kutta tableau on the exact field of one Gaussian.
+
+Such a step is y ↦ g y + q μ. The factors g and q of all steps are computed at once and multiplied,
+which gives the output D1 ε + D2 μ in each eigendirection.
 
 Arrays of factors have one row for each variance and one column for each step.
 """
@@ -109,20 +112,33 @@ def batches(count: int, task: str | None = None) -> Iterator[slice]:
         yield slice(start, start + _BATCH)
 
 
-def _blocks(grid: Grid, method: Tableau, arithmetic: Arithmetic, rows: int) -> Iterator[Steps]:
+def block_width(arithmetic: Arithmetic, rows: int) -> int:
+    """How many steps to take at once for so many variances."""
     holds_objects = arithmetic.array(range(1)).dtype == object
-    width = max(1, (_BLOCK_OBJECTS if holds_objects else _BLOCK_FLOATS) // rows)
+    return max(1, (_BLOCK_OBJECTS if holds_objects else _BLOCK_FLOATS) // rows)
+
+
+def _blocks(grid: Grid, method: Tableau, arithmetic: Arithmetic, rows: int) -> Iterator[Steps]:
+    width = block_width(arithmetic, rows)
     for start in range(0, grid.steps, width):
         yield steps_of(grid, method, arithmetic, start, min(start + width, grid.steps))
 
 
 @dataclass(frozen=True)
 class Products:
-    """D1 (`scales`) and D2 (`mean_factors`) for each distinct variance."""
+    """The law of a sampler's output, with an entry of each array for each direction.
+
+    Attributes:
+        scales: D1, or the standard deviation if the sampler is stochastic.
+        mean_factors: For each of the field's means, its factor D2. Empty if the mean is exact.
+        positive: Whether every step factor is positive, provably so on balls, if that was asked.
+        meets_limit: Whether a direction of variance 0 took the field's limit where β = 0.
+    """
 
     scales: Array
-    mean_factors: Array | None = None
-    positive: Array | None = None  # whether every step factor is positive; on balls, provably
+    mean_factors: tuple[Array, ...] = ()
+    positive: Array | None = None
+    meets_limit: bool = False
 
 
 def products(
@@ -155,7 +171,7 @@ def products(
             progress.report(_TASK, done, count * grid.steps)
         pieces.append((positive, *so_far))
     positive, scales, *means = map(np.concatenate, zip(*pieces, strict=True))
-    return Products(scales, means[0] if mean else None, positive if signs else None)
+    return Products(scales, tuple(means), positive if signs else None)
 
 
 def _composed(join: _Join, steps: _Law) -> _Law:

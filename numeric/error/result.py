@@ -1,5 +1,7 @@
 """What a measurement of a sampler hands back."""
 
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import cast
@@ -7,12 +9,39 @@ from typing import cast
 import numpy as np
 import sympy as sp
 
+from condot.errors import InputError
 from condot.numeric.arithmetic import FloatArray
 from condot.numeric.problem import Problem, Setting
 from condot.numeric.real import Real
 from condot.numeric.schedule import Schedule
 from condot.numeric.target import Target
+from condot.symbolic.metric import METRICS, W2, Metric
 from condot.symbolic.tableau import as_method
+
+
+class Metrics(Mapping[str, Real]):
+    """A sampler's figure in each metric, by the metric's name. Each is computed when first read."""
+
+    def __init__(self, w2_squared: Real, measure: Callable[[Metric], Real]) -> None:
+        self._known, self._measure = {W2.name: w2_squared}, measure
+
+    def __getitem__(self, name: str) -> Real:
+        if name not in self._known:
+            self._known[name] = self._measure(METRICS[name])
+        return self._known[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(METRICS)
+
+    def __len__(self) -> int:
+        return len(METRICS)
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Real]]]:
+        known = {}
+        for name in self:
+            with suppress(InputError):  # float64 may have no digit of it
+                known[name] = self[name]
+        return dict, (known,)
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,6 +67,10 @@ class SamplingError:
             `model_error`. None for a table.
         model_error: What the model added to its slope, in t and w; for a table too.
         field_evaluations: The number of model calls.
+        metrics: The figure in each metric, by its name, such as "w2".
+        other_mean_factors: If the field has more means than one, the factors of the others.
+        meets_limit: Whether the model was called where β = 0 in a direction of variance 0. The
+            field is 0/0 there, and was taken to be its limit as the variance falls to 0.
 
     Examples:
         >>> import condot
@@ -59,6 +92,9 @@ class SamplingError:
     setting: Setting | None = None
     model_error: sp.Expr = sp.S.Zero
     field_evaluations: int | None = None
+    metrics: Mapping[str, Real] = field(default_factory=dict, compare=False)
+    other_mean_factors: tuple[Sequence[Real], ...] = ()
+    meets_limit: bool = False
 
     def __post_init__(self) -> None:
         if self.problem is not None:

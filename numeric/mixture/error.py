@@ -9,11 +9,12 @@ from condot.errors import InputError
 from condot.limits import whole_number
 from condot.numeric.arithmetic import ErrorArithmetic, to_fraction
 from condot.numeric.mixture.target import Mixture
-from condot.numeric.mixture.transport import SettingTransport, TableTransport
+from condot.numeric.mixture.transport import Transport
 from condot.numeric.problem import Setting
 from condot.numeric.real import Real, real
 from condot.numeric.sampler import Sampler
-from condot.numeric.sampler.sampler import require_condot
+from condot.numeric.sampler.sampler import compiled
+from condot.numeric.steps import MethodSteps
 
 
 @dataclass(frozen=True, repr=False)
@@ -109,10 +110,8 @@ def mixture_error(
             "--model-error is a formula in one variance w, so it needs a Gaussian target. Leave it "
             "out, or take the mixture's `gaussian()`."
         )
-    if isinstance(run, Sampler):
-        require_condot(run)
     setting = run if isinstance(run, Setting) else None
-    transport = SettingTransport(run) if isinstance(run, Setting) else TableTransport(run)
+    transport = Transport(MethodSteps(run) if isinstance(run, Setting) else compiled(run))
     what = transport.evaluations, mixture, setting
     if mixture.dimension == 1:
         refuse_draws(samples, seed)

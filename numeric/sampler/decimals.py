@@ -11,21 +11,23 @@ from fractions import Fraction
 import flint
 import numpy as np
 
+from condot import progress
 from condot.errors import InputError
 from condot.limits import MAX_NUMBER_LENGTH, VARIANCE_EXPONENT
-from condot.numeric.arithmetic import Arithmetic, Array, balls, to_fraction
-from condot.numeric.arithmetic.kernels import kernel
-from condot.numeric.sampler.rows import Row, Run, Table
+from condot.numeric.arithmetic import Arithmetic, balls, to_fraction
+from condot.numeric.error import Directions
+from condot.numeric.error.law import stepped_law
+from condot.numeric.sampler.compiled import TableSteps
+from condot.numeric.sampler.rows import Row, Table
+from condot.numeric.target import Target
 from condot.symbolic.exact import rounded
-from condot.symbolic.methods.step_law import condot_velocity
 
 _SPARE_DIGITS = 30
 _MOST_DIGITS = MAX_NUMBER_LENGTH - 100  # so that a file can hold them
 _PROBE_SPACING = 20  # powers of ten
 _MARGIN = _PROBE_SPACING // 2  # digits, for the variances between two probes
-_PROBES = [
-    Fraction(10) ** k for k in range(-VARIANCE_EXPONENT, VARIANCE_EXPONENT + 1, _PROBE_SPACING)
-]
+_POWERS = range(-VARIANCE_EXPONENT, VARIANCE_EXPONENT + 1, _PROBE_SPACING)
+_PROBES = Directions(Target.from_variances([Fraction(10) ** k for k in _POWERS]))
 
 
 def decimal_table(rows: Callable[[Arithmetic], Iterable[Row]], accuracy: int) -> Table:
@@ -56,21 +58,20 @@ def _rounded(rows: Sequence[Row], digits: int) -> Table:
 
 
 def _agreed_digits(rows: Sequence[Row], table: Table, arithmetic: Arithmetic) -> float:
-    """Of D1, in units of the larger of itself and σ, and of D2, in those of itself and 1."""
-    variances = arithmetic.array(_PROBES)
-    true, saved = (_output(r, variances, arithmetic) for r in (rows, table.rows(arithmetic)))
+    """Count the output's digits that survive rounding the table.
+
+    The change in D1 is relative to |D1| + σ, and the change in D2 to |D2| + 1.
+    """
+    laws = (
+        stepped_law(_PROBES, TableSteps(source, len(rows)), arithmetic)
+        for source in (lambda _: rows, table.rows)
+    )
+    with progress.listening(None):
+        true, saved = (np.stack([law.scales, *law.mean_factors]) for law in laws)
+    variances = arithmetic.array(_PROBES.target.variances)
     units = np.stack([arithmetic.apply("sqrt", variances), variances / variances])
     gaps = (abs(saved - true) / (abs(true) + units)).ravel()
     if not all(gap.is_finite() for gap in gaps):
         return 0
     largest = max(gap.upper() for gap in gaps)
     return math.inf if largest.is_zero() else -float(largest.log()) / math.log(10)
-
-
-def _output(rows: Iterable[Row], variances: Array, arithmetic: Arithmetic) -> Array:
-    (scalars, velocity), zeros = map(kernel, condot_velocity()), variances * 0
-    run = Run(rows, np.stack([zeros + 1, zeros]))
-    while not run.is_finished:
-        known = scalars(arithmetic, run.time)
-        run.advance(np.stack(velocity(arithmetic, variances, variances, *known, *run.state)))
-    return run.state

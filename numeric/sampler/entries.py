@@ -7,8 +7,7 @@ from fractions import Fraction
 from itertools import islice
 
 from condot.errors import InputError, excerpt
-from condot.numeric.sampler.rows import Table, Value
-from condot.numeric.sampler.stock import MAX_EVALUATIONS
+from condot.numeric.sampler.rows import MAX_EVALUATIONS, Table, Value
 from condot.symbolic.exact import exact_number
 
 _VALUE = re.compile(r"[xu](0|[1-9][0-9]{0,8})")

@@ -5,12 +5,14 @@ earlier states as well as velocities. That adds no sampler to the triangle of we
 u_0 … u_n, but it keeps the rows of a long run short, so that old values can be freed.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Generic, Literal, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 from condot.numeric.arithmetic import Arithmetic
+
+MAX_EVALUATIONS = 10**5  # of a table that is held whole
 
 # A float, a fraction, an mpf or a ball: whatever the arithmetic in use computes with.
 Scalar: TypeAlias = Any
@@ -41,6 +43,10 @@ class Rule(Protocol):
     def evaluations(self) -> int:
         """The number of rows."""
 
+    @property
+    def cancelled_digits(self) -> int:
+        """How many digits are known to cancel in computing the weights."""
+
     def rows(self, arithmetic: Arithmetic) -> Iterator[Row]:
         """The rows, with each number rounded to `arithmetic`."""
 
@@ -48,19 +54,30 @@ class Rule(Protocol):
         """The rows as fractions, for a file."""
 
 
-def linked(times: Sequence[Scalar], sums: Sequence[Mapping[Value, Scalar]]) -> list[Row]:
-    """The rows, each with its terms in order and the values that no later row needs."""
+def linked(
+    times: Sequence[Scalar],
+    sums: Sequence[Mapping[Any, Scalar]],
+    first: int = 0,
+    held: Iterable[Any] = (),
+    needed: Container[Any] = (),
+) -> list[Row]:
+    """The rows, each with its terms in order and the values that no later row needs.
+
+    For a part of a table, `first` is the number of its first row. The rows before it have `held` on
+    to some values, and those that are `needed` by the rows after it are not spent.
+    """
     # A fixed order makes a reloaded table round as it did. The oldest state has most weight.
     ordered = [
         {value: row[value] for value in sorted(row, key=lambda v: (v.letter, -v.number))}
         for row in sums
     ]
-    last_use: dict[Value, int] = {}
+    last_use = dict.fromkeys(sorted(held) if sums else (), 0)
     for n, weights in enumerate(ordered):
-        last_use.update(dict.fromkeys([Value("x", n), Value("u", n), *weights], n))
+        last_use.update(dict.fromkeys([Value("x", first + n), Value("u", first + n), *weights], n))
     spent: list[list[Value]] = [[] for _ in sums]
     for value, n in last_use.items():
-        spent[n].append(value)
+        if value not in needed:
+            spent[n].append(value)
     return [Row(*row) for row in zip(times, ordered, map(tuple, spent), strict=True)]
 
 
@@ -69,6 +86,7 @@ class Table:
     """Rows whose numbers are exact fractions."""
 
     exact: tuple[Row, ...]
+    cancelled_digits = 0
 
     @classmethod
     def of(cls, times: Sequence[Fraction], sums: Sequence[Mapping[Value, Fraction]]) -> Self:

@@ -4,25 +4,31 @@ import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Protocol, Self, SupportsFloat, TypeAlias
 
 import numpy as np
+import sympy as sp
 
 from condot.atomic import write_atomically
 from condot.errors import InputError, excerpt
 from condot.limits import MAX_STEPPED, whole_number
-from condot.numeric.arithmetic import FLOAT64
+from condot.numeric.arithmetic import FLOAT64, ErrorArithmetic
+from condot.numeric.error import Directions, SamplingError, measured
 from condot.numeric.grid import Grid, GridLike
+from condot.numeric.problem import Setting
 from condot.numeric.sampler import entries
+from condot.numeric.sampler.compiled import TableSteps
 from condot.numeric.sampler.diffusers import Scheduler, read_table
-from condot.numeric.sampler.rows import Rule, Run, State
-from condot.numeric.sampler.runge_kutta import Rescheduled
-from condot.numeric.sampler.stock import MAX_EVALUATIONS, stock_table
+from condot.numeric.sampler.rows import MAX_EVALUATIONS, Rule, Run, State
+from condot.numeric.sampler.stock import stock_table
+from condot.numeric.sampler.writer import Rescheduled
 from condot.numeric.schedule import Schedule
+from condot.numeric.target import Target
 from condot.symbolic.exact import exact_text
+from condot.symbolic.methods.method import Method
 from condot.symbolic.tableau import MethodLike, Tableau
 
 KIND = "sampler"
@@ -208,7 +214,12 @@ class Sampler:
                 f"{grid.steps:,} steps are past the limit of {MAX_STEPPED:,} for sampling. "
                 "Calibrate with fewer."
             )
-        return cls(Rescheduled(schedule, grid, method, digits), name)
+        return cls(
+            Rescheduled(
+                Setting(Method.of_tableau(replace(method, unrounded=None)), schedule, grid), digits
+            ),
+            name,
+        )
 
     @property
     def evaluations(self) -> int:
@@ -317,3 +328,23 @@ def require_condot(sampler: Sampler) -> None:
             "and is wrong on CondOT's path. Run it with condot.sample on the velocity that it was "
             "tuned with, or with condot.diffusers_scheduler."
         )
+
+
+def compiled(sampler: Sampler) -> TableSteps:
+    """A sampler's steps, for measuring its error."""
+    require_condot(sampler)
+    rule = sampler.rule
+    return TableSteps(
+        rule.rows, rule.evaluations, sampler.name, sampler.input_scale, rule.cancelled_digits
+    )
+
+
+def sampler_error(
+    target: Target,
+    sampler: Sampler,
+    digits: int,
+    arithmetic: ErrorArithmetic = "balls",
+    model_error: sp.Expr = sp.S.Zero,
+) -> SamplingError:
+    """The error of a table on the field of `target`, with `digits` confirmed digits."""
+    return measured(Directions(target, model_error), compiled(sampler), digits, arithmetic)

@@ -9,7 +9,7 @@ from condot.symbolic.checking.equality import are_equal
 from condot.symbolic.derivations import symbols as s
 from condot.symbolic.expansion import condot_error, defect
 from condot.symbolic.expansion.integrals import along_condot
-from condot.symbolic.methods.model_error import error_gain
+from condot.symbolic.field import error_gain
 from condot.symbolic.methods.reschedule import change_of_schedule
 from condot.symbolic.notation import by_name, named, written
 from condot.symbolic.path import lam, t

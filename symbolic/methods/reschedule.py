@@ -59,3 +59,13 @@ def change_at_end() -> Change:
 def change_formula() -> Formula:
     """(α, α′, β, β′) ↦ the fields of `Change`, at every time from 0 to 1 inclusive."""
     return Formula(path.JET, tuple(change_of_schedule()))
+
+
+@cache
+def prediction_weights(kind: str) -> tuple[sp.Expr, sp.Expr]:
+    """The weights of the model's state and of its velocity in a prediction along any schedule."""
+    _, scale, state_weight, model_weight = change_formula().results
+    state, answer, velocity = sp.symbols("X U u", cls=sp.Dummy)
+    values = {path.x: scale * state, velocity: state_weight * scale * state + model_weight * answer}
+    prediction = path.prediction_from_velocity(kind, velocity).xreplace(values)
+    return sp.factor(prediction.diff(state)), sp.factor(prediction.diff(answer))

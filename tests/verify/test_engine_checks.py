@@ -53,13 +53,13 @@ def test_a_sign_in_the_lags_of_adams_bashforth(everywhere, monkeypatch):
 
 
 @pytest.mark.parametrize("part", [2, 3], ids=["the state's weight", "the model's weight"])
-def test_a_sign_in_the_change_of_schedule(everywhere, part):
+def test_a_sign_in_the_change_of_schedule(plant, part):
     def negated(right):
         results = list(right().results)
         results[part] *= -1
         return Formula(right().arguments, tuple(results))
 
-    everywhere(reschedule.change_formula, negated)
+    plant(reschedule, "change_formula", negated)
     assert catches("rescheduling")
 
 

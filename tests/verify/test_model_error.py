@@ -6,10 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import condot
-from condot.symbolic import path
+from condot.symbolic import field, path
 from condot.symbolic.derivations import model_error as derivation
 from condot.symbolic.expansion import condot_error
-from condot.symbolic.methods import model_error, step_law
 from condot.symbolic.typeset.page import DerivationError
 
 _SHAPES = ["1", "t", "t^3", "sin(4*t)", "exp(-t*w)", "1/(1+w+t)", "t*(1-t)*log(1+w)"]
@@ -63,10 +62,7 @@ def failed():
 
 
 def test_an_error_read_at_the_schedules_own_time_is_caught(plant):
-    def at_alpha(right, kind, error):
-        return model_error.error_gain(kind) * error.xreplace({path.t: path.alpha})
-
-    plant(step_law, "slope_error", at_alpha)
+    plant(field, "at_model_time", lambda right, error: error.xreplace({path.t: path.alpha}))
     assert failed() == ["the floor ∫a dt under the circle", "the floor ∫a dt under α = t²"]
 
 

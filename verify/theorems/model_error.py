@@ -20,6 +20,7 @@ from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.numeric.solvers import paper
 from condot.numeric.target import Target
 from condot.symbolic.derivations.model_error import imperfect_model
+from condot.symbolic.field import Field
 from condot.symbolic.methods.named import METHODS
 from condot.symbolic.path import t, w
 from condot.symbolic.typeset.page import Page
@@ -105,7 +106,7 @@ def _log_error(
     *,
     arithmetic: ArithmeticName,
 ) -> Fraction:
-    setting = Setting(METHODS[method], schedule, Grid(steps), model_error=error)
-    found, _ = setting_error(Target.from_variances([variance]), setting, DIGITS, arithmetic)
+    setting = Setting(METHODS[method], schedule, Grid(steps), field=Field(error))
+    found = setting_error(Target.from_variances([variance]), setting, DIGITS, arithmetic)
     with mpmath.workdps(DIGITS):
         return to_fraction(mpmath.log1p(found.relative_scale_errors[0]))

@@ -11,7 +11,7 @@ from condot.numeric.error import SamplingError, exact_error, setting_error
 from condot.numeric.grid import as_grid
 from condot.numeric.problem import Problem, Setting
 from condot.numeric.sampler import Sampler
-from condot.numeric.sampler.law import sampler_error
+from condot.numeric.sampler.sampler import sampler_error
 from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.numeric.target import Target
 from condot.symbolic.methods.named import METHODS
@@ -92,7 +92,7 @@ def step_functions(subject: Subject) -> Iterator[Finding]:
 
     for name in ("midpoint", "ab2", "ab3", "ab4", *textbook_diffusion.STEPS):
         setting = Setting(METHODS[name], schedule, grid, (sp.Rational(first), sp.Rational(last)))
-        error, _ = setting_error(target, setting, digits, subject.arithmetic)
+        error = setting_error(target, setting, digits, subject.arithmetic)
         wanted = [part for variance in target.variances for part in law(name, variance)]
         pairs = zip(wanted, _figures(error), strict=True)
         quantity = f"D1 and D2 of {name}'s step function from t = 0.1 to 0.9, by its textbook steps"

@@ -12,7 +12,7 @@ import sympy as sp
 
 import condot
 from condot import InputError, Sampler, Target, sampling_error
-from condot.numeric.error import stepping
+from condot.numeric.steps import MethodSteps
 from condot.symbolic.methods.named import METHODS
 from condot.symbolic.tableau import as_method
 
@@ -230,7 +230,7 @@ def test_long_runs_cross_blocks_with_a_few_formulas():
     assert str(found.w2_squared) == str(table.w2_squared)
     noisy = sampling_error(TARGET, steps=4, method=noisy_multistep).setting
     longer = type(noisy)(noisy.method, noisy.schedule, condot.Grid(10**4))
-    assert len(stepping.Stepper(longer, False)._stretches) < 8
+    assert len(MethodSteps(longer)._stretches) < 8
 
 
 def test_listed_times_run_over_the_span_or_from_0_to_1():

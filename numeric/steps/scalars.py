@@ -1,15 +1,14 @@
-"""The numbers of a run that do not depend on the variance: its times, weights and schedule.
+"""Evaluate the numbers of a run that do not depend on the variance: its times, weights and path.
 
-They are found for many steps at once. The first and the last step, and any whose numbers come out
-vague, are then done again alone, with more digits and with the limits that IEEE arithmetic takes.
+They are found for many steps at once. The first step, the last step, and any whose numbers lose too
+many digits are then evaluated again, one at a time and with more digits. There a logarithm of 0 is
+−∞ and 1/∞ is 0, as in IEEE arithmetic, which is what a step function expects at the path's ends.
 """
 
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import flint
@@ -17,25 +16,13 @@ import numpy as np
 import sympy as sp
 
 from condot.errors import InputError, excerpt
-from condot.numeric.arithmetic import (
-    Arithmetic,
-    ArithmeticName,
-    Array,
-    balls,
-    enclosing,
-    to_ball,
-    to_fraction,
-)
+from condot.numeric.arithmetic import Arithmetic, Array, Balls, MpmathIntervals, finer, to_ball
 from condot.numeric.arithmetic.evaluation import Evaluator, Extended, LimitEvaluator
-from condot.numeric.arithmetic.rationals import RATIONALS
 from condot.numeric.problem import Setting
 from condot.numeric.schedule import ExpressionSchedule
-from condot.symbolic.exact import rounded
+from condot.numeric.steps.block import NOISE_PRODUCT
 from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Step
 from condot.symbolic.methods.memory import KeptScalar
-from condot.symbolic.methods.step_law import NOISE_PRODUCT
-
-FRACTION_DIGITS = 60
 
 _BLOCK = 1024
 _CLEAR_BITS = 60  # a number with fewer is vague
@@ -52,27 +39,15 @@ class Stretch:
 
 
 class Scalars:
-    """Evaluates the stretches of one run, in order, in `numbers`: `name` at `digits`.
+    """Evaluates the stretches of one run, in order, in the arithmetic `numbers`."""
 
-    Attributes:
-        is_vague: Whether a value so far has had fewer digits than a float64.
-    """
-
-    def __init__(
-        self,
-        setting: Setting,
-        stretches: Sequence[Stretch],
-        name: ArithmeticName,
-        numbers: Arithmetic,
-        digits: int,
-    ) -> None:
-        self._setting, self._name, self._numbers, self._digits = setting, name, numbers, digits
+    def __init__(self, setting: Setting, stretches: Sequence[Stretch], numbers: Arithmetic) -> None:
+        self._setting, self._numbers = setting, numbers
         ages = (x.source.age for s in stretches for x in _kept(*s.wanted, *s.step.kept_scalars))
         self._history = deque[Sequence[Extended]](maxlen=max(ages, default=0))
         self._done = 0
-        self.is_vague = False
 
-    def blocks(self, stretch: Stretch) -> Iterator[Array]:
+    def tables(self, stretch: Stretch) -> Iterator[Array]:
         """The next stretch's values, with a row for each expression and a column for each step."""
         kept = stretch.step.kept_scalars
         width, stop = 1 if _kept(*kept) else _BLOCK, self._done + stretch.count
@@ -81,8 +56,8 @@ class Scalars:
             table = self._together((*stretch.wanted, *kept), kept, count)
             values, memories = table[: len(stretch.wanted)], table[len(stretch.wanted) :].T.tolist()
             again: Any = np.zeros(count, dtype=bool)
-            if self._numbers is not RATIONALS:
-                again = _is_vague(table).any(axis=0)
+            if isinstance(self._numbers, Balls | MpmathIntervals):
+                again = is_vague(table).any(axis=0)
                 again[0] |= self._done == 0
                 again[-1] |= self._done + count == self._setting.grid.steps
             for n, is_alone in enumerate(again.tolist()):
@@ -90,7 +65,6 @@ class Scalars:
                     values[:, n], memories[n] = self._alone(stretch)
                 self._history.append(memories[n])
                 self._done += 1
-            self.is_vague |= bool(_is_vague(values[:, again]).any())
             yield values
 
     def _together(self, parts: Sequence[sp.Expr], kept: Sequence[sp.Expr], count: int) -> Array:
@@ -142,10 +116,11 @@ class Scalars:
             found: Extended = (times * 0 + _entry(schedule.jet(numbers, times), part))[0]
             return found
 
-        with enclosing(self._name, self._digits + _MORE_DIGITS) as numbers:
+        assert isinstance(self._numbers, Balls | MpmathIntervals)
+        with finer(self._numbers, _MORE_DIGITS) as numbers:
             start, end = self._setting.times(numbers, self._done, self._done + 1)
             known = {START: start, START + SIZE: end, SIZE: end - start}
-            value = LimitEvaluator(numbers, self._digits - 10, known, look_up)
+            value = LimitEvaluator(numbers, self._numbers.digits - 10, known, look_up)
             wanted = [value(part) for part in stretch.wanted]
             kept = [value(part) for part in stretch.step.kept_scalars]
         if any(isinstance(x, float) and x for x in wanted):
@@ -161,37 +136,13 @@ class Scalars:
         remedy = "Look for a division by 0, or a root or logarithm of a negative number."
         if self._done in (0, 1, setting.grid.steps - 1):
             remedy = "If that is for an end of the path, stay clear of it: --span '0.001,0.999'."
-        culprit = "the field" if setting.model_error == 0 else "the field with the model error"
+        culprit = (
+            "the field" if setting.field.model_error == 0 else "the field with the model error"
+        )
         return InputError(
             f"{excerpt(setting.method.name)} cannot take the step from t={start:g} to t={end:g}: "
             f"a weight, or {culprit}, is infinite or undefined there. {remedy}"
         )
-
-
-def as_fractions(
-    setting: Setting, stretches: Sequence[Stretch]
-) -> list[tuple[Stretch, Sequence[Fraction]]]:
-    """Each step's values: exact if all are rational, and else rounded to `FRACTION_DIGITS`."""
-
-    def steps(numbers: Arithmetic, digits: int) -> list[tuple[Stretch, Any]]:
-        scalars = Scalars(setting, stretches, "balls", numbers, digits)
-        return [(s, x) for s in stretches for block in scalars.blocks(s) for x in block.T.tolist()]
-
-    with suppress(ArithmeticError):
-        exact = steps(RATIONALS, 0)
-        return [(s, [Fraction(int(x.p), int(x.q)) for x in values]) for s, values in exact]
-    with balls(3 * FRACTION_DIGITS) as numbers:
-        found = steps(numbers, 3 * FRACTION_DIGITS)
-        return [(stretch, list(map(_fraction, values))) for stretch, values in found]
-
-
-def _fraction(ball: flint.arb) -> Fraction:
-    """A time such as 1/3 stays itself among irrational weights."""
-    if ball.rel_accuracy_bits() < FRACTION_DIGITS * math.log2(10):
-        raise InputError("this method's weights cancel by too many digits. Simplify them.")
-    simple = to_fraction(ball).limit_denominator(10**18)
-    is_simple = ball.contains(flint.fmpq(*simple.as_integer_ratio()))
-    return simple if is_simple else rounded(to_fraction(ball), FRACTION_DIGITS)
 
 
 def _kept(*parts: sp.Expr) -> set[KeptScalar]:
@@ -202,7 +153,8 @@ def _entry(jet: Sequence[Any], part: sp.Expr) -> Any:
     return jet[2] * jet[3] if part.func == NOISE_PRODUCT else jet[SCHEDULES.index(part.func)]
 
 
-def _is_vague(table: Array) -> Array:
+def is_vague(table: Array) -> Array:
+    """Which of these enclosures have fewer digits than a float64."""
     numbers: Any = table.ravel().tolist()
     if numbers and not isinstance(numbers[0], flint.arb):
         numbers = map(to_ball, numbers)

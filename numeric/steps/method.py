@@ -1,0 +1,157 @@
+"""Compile a method's steps along a path and a grid."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby, islice
+
+import sympy as sp
+
+from condot import progress
+from condot.errors import InputError, excerpt
+from condot.numeric.arithmetic import Arithmetic, Array, to_fraction
+from condot.numeric.grid import Grid
+from condot.numeric.problem import MAX_SETTING_STEPS, Setting
+from condot.numeric.schedule import FamilySchedule
+from condot.numeric.schedule.typed.inert import ordinary
+from condot.numeric.steps.block import Block, CompiledSteps, Needs, at_time
+from condot.numeric.steps.scalars import Scalars, Stretch
+from condot.symbolic import path
+from condot.symbolic.methods.flow import SIZE, START, Step
+from condot.symbolic.methods.memory import KeptScalar
+from condot.symbolic.methods.operands import BranchError, Source
+
+MAX_TRACED_STEPS = 10**4  # of a step function that has to be traced anew for each
+
+
+class MethodSteps(CompiledSteps):
+    """The steps of a `Setting`. Its step function is not traced until they are needed."""
+
+    def __init__(self, setting: Setting, most_steps: int = MAX_SETTING_STEPS) -> None:
+        self.setting, self._most_steps = setting, most_steps
+        self.name, self.count = excerpt(setting.method.name), setting.grid.steps
+        self.starts_exactly = setting.start == "exact"
+        if isinstance(setting.schedule, FamilySchedule):
+            self.cancelled_digits = setting.schedule.cancelled_digits()
+
+    @cached_property
+    def evaluations(self) -> int:
+        return sum(len(step.evaluations) * count for step, count in self._runs)
+
+    @cached_property
+    def is_stochastic(self) -> bool:
+        return any(step.draws for step, _ in self._runs)
+
+    def start(self, numbers: Arithmetic) -> Array:
+        alpha, beta = at_time((path.alpha, path.beta), START)
+        deviation = self.setting.start if isinstance(self.setting.start, sp.Expr) else beta
+        opening = Stretch(Step((), ()), 1, (deviation, alpha, beta))
+        (table,) = Scalars(self.setting, [opening], numbers).tables(opening)
+        return table[:, 0]
+
+    def blocks(
+        self, numbers: Arithmetic, needs: Needs, *, has_null_direction: bool = False
+    ) -> Iterator[Block]:
+        stretches = [
+            Stretch(step, count, _expressions(step, needs)) for step, count, _ in self._stretches
+        ]
+        scalars = Scalars(self.setting, stretches, numbers)
+        for stretch, (step, _, live) in zip(stretches, self._stretches, strict=True):
+            for table in scalars.tables(stretch):
+                block = Block(step, live, stretch.wanted, table)
+                self._check_times(block, has_null_direction)
+                yield block
+
+    def _check_times(self, block: Block, has_null_direction: bool) -> None:
+        for call in block.step.evaluations:
+            times, node = block.values[call.time], (call.time - START) / SIZE
+            is_inside = node.is_Rational and 0 <= node <= 1  # t + c·h needs no look
+            if not is_inside and (outside := (times < 0) | (times > 1)).any():
+                raise InputError(
+                    f"{self.name} calls the model at t={float(to_fraction(times[outside][0])):g}, "
+                    "outside the times 0 to 1. Use a method that stays within its steps, or a "
+                    "shorter --span."
+                )
+            if "velocity" in call.predictions and times[-1] == 1:
+                self.setting.schedule.require_end_field(has_null_direction)
+
+    @cached_property
+    def _stretches(self) -> list[tuple[Step, int, tuple[Source, ...]]]:
+        """Equal steps in a row, with their count and the kept states that later steps read.
+
+        This works backward from the last step. A kept state that nothing reads is left out, since
+        its weights may be undefined at the end of the path.
+        """
+        found, after = [], tuple[Source, ...]()
+        for whole, count in reversed(self._runs):
+            while count:
+                kept = enumerate(whole.kept_states)
+                read = tuple(x if Source("kept", n, 1) in after else () for n, x in kept)
+                step = replace(whole, kept_states=read)
+                needed = {source for form in step.forms() for source, _ in form if source.age}
+                needed |= {s._replace(age=s.age - 1) for s in after if s.age > 1}
+                before = tuple(sorted(needed))
+                length = count if before == after else 1
+                found.append((step, length, after))
+                after, count = before, count - length
+        return found[::-1]
+
+    @cached_property
+    def _runs(self) -> list[tuple[Step, int]]:
+        """The steps in order, each with how often it is taken in a row."""
+        method = self.setting.method
+        if self.count > self._most_steps:
+            raise InputError(
+                f"{self.count:,} steps are past the limit of {self._most_steps:,}. Take fewer, or "
+                "use balls and a tableau, with no span, start, model error or formula for a grid."
+            )
+        try:
+            runs = self._grouped(method.steps(self.count))
+        except BranchError:
+            if self.count > MAX_TRACED_STEPS:
+                raise self._too_many_kinds() from None
+            alpha, beta = map(ordinary, self.setting.schedule.expressions())
+            runs = self._grouped(method.steps_at(self._exact_times(), (alpha, beta)))
+        found = {x for step in dict(runs) for x in sp.Tuple(*step.expressions()).free_symbols}
+        if own := sorted(str(x) for x in found - {START, SIZE} if not isinstance(x, KeptScalar)):
+            raise InputError(
+                f"{self.name} has the parameter {own[0]}, which only `derive` takes. Put a number "
+                "in its place."
+            )
+        return runs
+
+    def _grouped(self, steps: Iterable[Step]) -> list[tuple[Step, int]]:
+        def reported() -> Iterator[Step]:
+            for n, step in enumerate(steps):
+                if n % 128 == 127:
+                    progress.report("tracing the steps", n, self.count)
+                yield step
+
+        runs = ((step, sum(1 for _ in run)) for step, run in groupby(reported()))
+        if len(found := list(islice(runs, MAX_TRACED_STEPS + 1))) > MAX_TRACED_STEPS:
+            raise self._too_many_kinds()
+        return found
+
+    def _too_many_kinds(self) -> InputError:
+        return InputError(
+            f"the steps of {self.name} depend on their count or branch on the time, so each is "
+            f"derived anew, and {self.count:,} are past the limit of {MAX_TRACED_STEPS:,}. Take "
+            "fewer."
+        )
+
+    def _exact_times(self) -> list[sp.Expr]:
+        grid, (first, last) = self.setting.grid, self.setting.span
+        if isinstance(grid, Grid):
+            parts = list(map(sp.Rational, grid.times()))
+        else:
+            inner = ({path.t: sp.Rational(n, grid.steps)} for n in range(1, grid.steps))
+            parts = [0, *map(ordinary(grid.formula).xreplace, inner), 1]
+        return [ordinary(first + (last - first) * part) for part in parts]
+
+
+def _expressions(step: Step, needs: Needs) -> tuple[sp.Expr, ...]:
+    """All that a block of such steps must hold the values of."""
+    parts = [weight for form in step.forms() for _, weight in form if weight != 1]
+    for call in step.evaluations:
+        parts += [call.time, *at_time(needs(call.predictions), call.time)]
+    return tuple(dict.fromkeys(parts))
