@@ -11,7 +11,8 @@ from condot.errors import InputError
 from condot.models.network import NetworkVelocity, WrappedNetwork
 from condot.models.rivals import has_diffusers
 from condot.models.sampling import as_sampler
-from condot.models.schedulers import read_path, rebuilt, stock_of
+from condot.models.schedulers import first_timestep, read_path, rebuilt, stock_of
+from condot.models.stochastic import require_flow
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -38,7 +39,8 @@ def as_velocity(
     Args:
         network: `network(x, timestep)`, as a diffusers loop calls it: `x` is already scaled, and
             the timestep is the scheduler's. Labels and guidance go in its closure. It may return an
-            object with a `sample`, and may have a parameter `rows`, as `tune` describes.
+            object with a `sample`, and may have a parameter `rows`, as `tune` describes. Channels
+            that hold a learned variance, after those of the prediction, are dropped.
         predicts: "noise", "data", "v", or "velocity" for noise − data. By default it is what the
             scheduler's `prediction_type` says.
         scheduler: The network's diffusers scheduler, which gives its path. It is left as it is.
@@ -47,7 +49,8 @@ def as_velocity(
         `velocity(x, sigma)`, in the convention "diffusers".
 
     Raises:
-        InputError: If `predicts` is unknown, or the scheduler's path is of another kind.
+        InputError: If `predicts` is unknown, the scheduler's path is of another kind, or the
+            scheduler is for a distilled model.
 
     Examples:
         >>> import condot, diffusers, torch
@@ -63,7 +66,9 @@ def as_velocity(
     if not callable(network):
         raise InputError("the network is not callable. Give a function network(x, timestep) first.")
     stock = stock_of(scheduler)
-    return WrappedNetwork(network, read_path(stock, predicts), stock)
+    path = read_path(stock, predicts)
+    require_flow(stock, path)
+    return WrappedNetwork(network, path, stock)
 
 
 def diffusers_scheduler(
@@ -100,13 +105,17 @@ def diffusers_scheduler(
 
     described = None
     if like is not None:
-        path = read_path(stock_of(like))
-        described = path.scheduler
-        if described is None or read_path(rebuilt(described)) != path:
+        stock = stock_of(like)
+        path = read_path(stock)
+        require_flow(stock, path)
+        if path.scheduler is None or read_path(rebuilt(path.scheduler)) != path:
             raise InputError(
                 f"this {type(like).__name__} has another path than its config describes. Make it "
                 "with those settings, such as trained_betas, and do not change it afterwards."
             )
+        described, first = dict(path.scheduler), first_timestep(stock)
+        if first is not None:
+            described["first_timestep"] = first
     scheduler: SamplerScheduler = SamplerScheduler(sampler=table, like=described)
     return scheduler
 
@@ -130,7 +139,8 @@ def diffusers_velocity(pipe: DiffusionPipeline, **options: object) -> PipelineVe
 
     Raises:
         InputError: If an option is unknown to the pipeline, or its answers depend on the step's
-            number or on a cache, or it does not run with another scheduler. The message names it.
+            number or on a cache, or an option adds noise, or it does not run with another
+            scheduler. The message names the cause.
         ModuleNotFoundError: If diffusers is not installed.
 
     Examples:

@@ -62,13 +62,24 @@ class WrappedNetwork(NetworkVelocity):
     ) -> None:
         self.path, self._network, self._scheduler = path, network, scheduler
         self._rows_keyword = rows_keyword(network)
+        self._least_axes = 2 if path.levels else 3  # a flow's network learns no variance
 
     def own_samplers(self, evaluations: int) -> list[Sampler]:
         return scheduler_tables(self._scheduler, self.path, evaluations, {})
 
     def _predict(self, x: Batch, timestep: Batch, rows: slice | None) -> Batch:
         output = self._network(x, timestep, **self._rows_keyword(rows, len(x) if x.ndim else 1))
-        return getattr(output, "sample", output)
+        return prediction(getattr(output, "sample", output), x, self._least_axes)
+
+
+def prediction(output: Batch, state: Batch, least_axes: int = 3) -> Batch:
+    """`output`, without the variance that some diffusion networks append to its channels.
+
+    With fewer than `least_axes` axes, a state is not taken to have channels.
+    """
+    is_batch = getattr(output, "ndim", None) == state.ndim >= least_axes
+    has_variance = is_batch and output.shape[1] == 2 * state.shape[1]
+    return output[:, : state.shape[1]] if has_variance else output
 
 
 def rows_keyword(model: Callable[..., Batch]) -> Callable[[slice | None, int], dict[str, slice]]:

@@ -7,10 +7,10 @@ every sampler moves along the straight line from the first level to the last, as
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import atan2
-from typing import Any, Literal, NamedTuple, TypeAlias
+from math import atan2, hypot
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,9 +52,13 @@ class ModelPath:
         levels: Those of the timesteps 0, 1, …, if the network knows only whole ones.
         timesteps: Otherwise, the timestep at pure noise.
         is_inverted: Whether a flow's timestep and velocity run from noise to data instead.
-        terminal: The noise level below which a flow's schedulers never call it.
+        terminal: The noise level, noise / (signal + noise), below which it is never called.
+        is_unscaled: Whether its stock scheduler holds data + sigma·noise, as Euler's does, and not
+            the network's input.
         jumps: CondOT's times at which the model is known to change abruptly.
         strength: That of an image-to-image pipeline, which decided `start`.
+        denoising_start: That of a refiner, which decided `start`.
+        denoising_end: That of a base pipeline before a refiner, which decided `end`.
         scheduler: The `name` and `config` of the diffusers scheduler that this was read from.
     """
 
@@ -65,14 +69,17 @@ class ModelPath:
     timesteps: float = 1
     is_inverted: bool = False
     terminal: float = 0.0
+    is_unscaled: bool = False
     jumps: tuple[float, ...] = ()
     strength: float | None = None
+    denoising_start: float | None = None
+    denoising_end: float | None = None
     scheduler: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
 
     @property
     def latest(self) -> float:
         """The last time at which the model's schedulers call it. A step of Euler's follows."""
-        return float(self.time_of(1 - self.terminal) if self.times is None else self.times[-1])
+        return float(self.snap(self.time_of(1 - self.terminal)))
 
     @property
     def breaks(self) -> tuple[float, ...]:
@@ -100,6 +107,26 @@ class ModelPath:
             return self.levels[min(max(round(timestep), 0), len(self.levels) - 1)]
         share = min(max(timestep / self.timesteps, 0.0), 1.0)
         return (share, 1 - share) if self.is_inverted else (1 - share, share)
+
+    def stock_level(self, timestep: float) -> Level:
+        """The level of the stock scheduler's state at `timestep`."""
+        signal, noise = self.level_at(timestep)
+        return (1.0, noise / signal) if self.is_unscaled else (signal, noise)
+
+    def stock_scale(self, time: float) -> float:
+        """The factor that turns the sampler's state at `time` into the stock scheduler's."""
+        if self.is_unscaled:
+            return 1 / (self.start[0] + time * (self.end[0] - self.start[0]))
+        level = (
+            first + time * (last - first) for first, last in zip(self.start, self.end, strict=True)
+        )
+        return 1 / hypot(*level) if self.levels else 1.0
+
+    def starting_at(self, timestep: float) -> Self:
+        """This path from the level of `timestep` on. The first state's deviation is kept."""
+        size = hypot(*self.start) if self.levels else 1.0
+        signal, noise = self.level_at(timestep)
+        return replace(self, start=(signal * size, noise * size))
 
     def time_at(self, timestep: float) -> float:
         """The sampler's time at the network's `timestep`."""

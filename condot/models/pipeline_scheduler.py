@@ -4,23 +4,27 @@ A saved pipeline names this module and class in its model_index.json, so neither
 """
 
 from collections.abc import Mapping, Sequence
-from math import isclose
+from itertools import islice
+from math import ceil, isclose
 from typing import Any
 
 import numpy as np
 import torch
 from diffusers import ConfigMixin, SchedulerMixin
-from diffusers.configuration_utils import FrozenDict, register_to_config
+from diffusers.configuration_utils import register_to_config
 from diffusers.schedulers.scheduling_utils import SchedulerOutput
 
 from condot.errors import InputError
 from condot.models.arrays import space_of
 from condot.models.model import check_answer
+from condot.models.network import prediction
 from condot.models.path import ModelPath
-from condot.models.pipelines.caller import Caller, calling_pipeline
-from condot.models.pipelines.scheduler import PathScheduler, Timesteps, prediction, step_result
+from condot.models.pipelines.caller import Caller, calling_pipeline, strength_for
+from condot.models.pipelines.handover import cutoff, handover_timestep
+from condot.models.pipelines.scheduler import PathScheduler, Timesteps, step_result
 from condot.models.sampler_file import sampler_from_json
-from condot.models.schedulers import read_path, rebuilt
+from condot.models.schedulers import rebuilt, stock_of, whole_path
+from condot.models.stochastic import require_no_added_noise
 from condot.models.tuned_for import path_for, start_words
 from condot.numeric.arithmetic import FLOAT64
 from condot.numeric.sampler import Run, Sampler
@@ -33,8 +37,13 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
     Args:
         sampler: What `Sampler.to_json` returns.
         num_train_timesteps: The timestep at pure noise, if neither `like` nor the table tells it.
-        like: The `name` and `config` of the model's stock scheduler.
+        like: The `name` and `config` of the model's stock scheduler, and its `first_timestep` if
+            that is not the network's noisiest. Its config becomes part of this scheduler's, so
+            pipelines can read it, and another scheduler's `from_config` gets all of it.
     """
+
+    begin_index: int
+    _run: Run[torch.Tensor] | None
 
     @register_to_config  # type: ignore[untyped-decorator]
     def __init__(
@@ -51,13 +60,16 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
             )
         path = _model_path(self.sampler, like) or ModelPath(timesteps=num_train_timesteps)
         self.path = path_for(self.sampler, path, any_start=True)
+        if self.path.scheduler is not None:
+            self.register_to_config(**self.path.scheduler["config"], _use_default_values=[])
         self.set_timesteps()
 
-    @property
-    def config(self) -> FrozenDict:
-        """Its own settings, and the stock scheduler's, which pipelines read."""
-        stock = getattr(vars(self).get("path"), "scheduler", None) or {"config": {}}
-        return FrozenDict({**self._internal_dict, **stock["config"]})
+    @classmethod
+    def extract_init_dict(cls, config_dict: Mapping[str, Any], **kwargs: object) -> Any:
+        """Read a saved config without the stock scheduler's keys, which `__init__` restores."""
+        own = ("sampler", "num_train_timesteps", "like")
+        kept = {k: v for k, v in config_dict.items() if k in own or k.startswith("_")}
+        return super().extract_init_dict(kept, **kwargs)
 
     def set_timesteps(
         self,
@@ -67,10 +79,10 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
         mu: float | None = None,
     ) -> None:
         """Begin a call of the pipeline. The times are the table's, so `mu` has no effect."""
-        caller = calling_pipeline()
+        caller = self._caller = calling_pipeline()
         if caller is not None:
             self.require_kind(caller.name, caller.is_flow)
-            self._require_strength(caller)
+            self._require_span(caller)
         self._require_steps(num_inference_steps if sigmas is None else len(sigmas))
         if sigmas is not None and not self._are_default(sigmas, caller):
             raise InputError(
@@ -80,18 +92,26 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
         self._list([self.path.query(time).timestep for time in self.sampler.times], device)
         if self.path.strength is not None:
             self.timesteps = self.timesteps.as_subclass(Timesteps)
-        self.set_begin_index(0)
+        # A table that was tuned for a hand-over starts or ends exactly there.
+        start, end = (caller.denoising_start, caller.denoising_end) if caller else (None, None)
+        steps = num_inference_steps or self.sampler.evaluations
+        self._taken_at = None if self.path.strength else self._handover(start, steps)
+        self._given_at = 1.0 if self.path.denoising_end else self._handover(end, steps)
+        self._stop = self.sampler.evaluations
+        self._begin(0)
 
     def set_begin_index(self, begin_index: int = 0) -> None:
         """Start at a later row, as img2img does, if no row from there needs an earlier one."""
-        if self.path.strength is not None:  # the table's first row is at that start
-            begin_index = 0
-        remaining = restarted(self.sampler, begin_index)
-        if remaining is None:
-            raise InputError(self._why_not_from(begin_index))
-        self._rows = list(remaining.rule.rows(FLOAT64))
-        self._run: Run[torch.Tensor] | None = None
-        self.begin_index = self.step_index = begin_index
+        self._begin(0 if self.path.strength else begin_index)  # a table tuned for it starts there
+        if self._taken_at is not None:  # the first call is made where the base left off
+            self._relist(begin_index, self.path.query(self._taken_at).timestep)
+
+    def scale_model_input(self, sample: torch.Tensor, timestep: object = None) -> torch.Tensor:
+        """The network's input. It is `sample` itself, except for latents from another pipeline."""
+        if self.step_index != self.begin_index or not (self._caller and self._caller.gives_latents):
+            return sample
+        time = 0.0 if self.path.strength else self._first_time
+        return sample * (self.path.query(time).input_scale / self.path.stock_scale(time))
 
     def step(
         self,
@@ -100,9 +120,14 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
         sample: torch.Tensor,
         generator: torch.Generator | None = None,
         return_dict: bool = True,
+        *,
+        eta: float = 0.0,
         **others: object,
     ) -> SchedulerOutput | tuple[torch.Tensor]:
-        """The model's next input, or after the last row the output. Steps come in order."""
+        """Return the model's next input, or after the last row the output. Steps come in order.
+
+        `eta` and other options are refused if they would make the stock scheduler add noise.
+        """
         if self.step_index == self.sampler.evaluations:
             raise InputError("the table has no more rows. Call set_timesteps to start again.")
         if any(isinstance(other, torch.Tensor) for other in others.values()):
@@ -112,8 +137,10 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
         space = space_of(sample)
         if self._run is None:
             self._require_start_at(timestep)
-            self._run, self._edits = self._started(space.widen(sample)), 0
-            self._query = self.path.query(space.before_end(self._run.time))
+            if eta or others:
+                require_no_added_noise(stock_of(self), {"eta": eta, **others})
+            self._run, self._edits = self._started(self.scale_model_input(space.widen(sample))), 0
+            self._query = self.path.query(space.before_end(self._first_time))
         else:
             # The run has its own float32 state, as the pipeline's may have 16 bits. What a
             # callback or an inpainting mask has changed since the last step is carried along.
@@ -122,10 +149,20 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
             self._edits = self._edits + (space.widen(sample) - given) / scale
         run, output = self._run, space.widen(prediction(model_output, sample))
         check_answer(output, sample, space, run.time, is_reversed=True)
-        run.advance(self._query.velocity(run.state + self._edits, output))
+        velocity = self._query.velocity(run.state + self._edits, output)
+        if self.step_index == self.begin_index and self._first_time != run.time:
+            # An Euler step leads from the base's hand-over to the table's row.
+            run = self._run = Run(self._rows, run.state + (run.time - self._first_time) * velocity)
+        run.advance(velocity)
         following = run.state + self._edits
         self.step_index += 1
-        if run.is_finished:
+        if self._given_at is not None and self.step_index == self._stop:
+            # Another leads from the table's state to the refiner's start.
+            reached = 1.0 if run.is_finished else run.time
+            following = following + (self._given_at - reached) * velocity
+            following = following * self.path.stock_scale(self._given_at)
+            self._run, self._edits = None, 0
+        elif run.is_finished:
             self._run, self._edits = None, 0
         else:
             time = space.before_end(run.time)
@@ -148,19 +185,66 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
                 "velocities. Give diffusers_scheduler the pipeline's stock scheduler as like=."
             )
 
+    def _begin(self, row: int) -> None:
+        remaining = restarted(self.sampler, row)
+        if remaining is None:
+            raise InputError(self._why_not_from(row))
+        self._rows = list(remaining.rule.rows(FLOAT64))
+        self._run = None
+        self.begin_index = self.step_index = row
+        if self._caller and self._caller.denoising_end is not None:
+            last = cutoff(self.path, self._caller.denoising_end)
+            self._stop = row + int((self.timesteps[row:] >= last).sum())
+            is_cut = self.path.denoising_end is not None and self._stop < self.sampler.evaluations
+            if self._stop == row or is_cut:
+                raise InputError(
+                    f"denoising_end={self._caller.denoising_end} ends before the rows that this "
+                    "call needs. Raise it, or tune again with these arguments."
+                )
+
+    @property
+    def _first_time(self) -> float:
+        """The time of this call's first evaluation."""
+        return self._rows[0].time if self._taken_at is None else self._taken_at
+
+    def _handover(self, share: float | None, steps: int) -> float | None:
+        """The time at which latents pass between a base and a refiner, if they do in this call."""
+        if share is None:
+            return None
+        return self.path.time_at(handover_timestep(stock_of(self), self.path, steps, share))
+
     def _started(self, first_input: torch.Tensor) -> Run[torch.Tensor]:
-        time = self._rows[0].time
-        if self.begin_index:
+        time = self._first_time
+        if self.begin_index or self._taken_at is not None:
             return Run(self._rows, first_input / self.path.query(time).input_scale)
         return Run(self._rows, first_input / self.init_noise_sigma, self.path.first_scale(time))
 
-    def _require_strength(self, caller: Caller) -> None:
-        if self.path.strength is not None and not isclose(self.path.strength, caller.strength or 1):
+    def _require_span(self, caller: Caller) -> None:
+        """Refuse a call that starts or ends elsewhere than the table was tuned for."""
+        path, end = self.path, caller.denoising_end
+        if end != path.denoising_end and (self.sampler.report or path.denoising_end):
             raise InputError(
-                f"this table was tuned for a start {start_words(self.path.strength)}, but "
-                f"{caller.name} starts {start_words(caller.strength)}. Use that strength, or tune "
-                "again."
+                f"this table was tuned for denoising_end={path.denoising_end}, and only its last "
+                f"state is accurate, but {caller.name} has denoising_end={end}. Call it as the "
+                "table was tuned, or give diffusers_velocity this denoising_end and tune again."
             )
+        if path.strength is None:
+            return
+        if caller.denoising_start is None:
+            if not isclose(path.strength, caller.strength or 1):
+                raise InputError(
+                    f"this table was tuned for a start {start_words(path.strength)}, but "
+                    f"{caller.name} starts {start_words(caller.strength)}. Use that strength, or "
+                    "tune again."
+                )
+        elif caller.denoising_start != path.denoising_start:
+            first, wanted = path.query(0.0).timestep, cutoff(path, caller.denoising_start)
+            if abs(first - wanted) > 2:
+                raise InputError(
+                    f"this table was tuned to start at timestep {first:g}, but denoising_start="
+                    f"{caller.denoising_start} starts below {wanted}. Give diffusers_velocity this "
+                    "denoising_start, and tune again."
+                )
 
     def _require_steps(self, asked: int | None) -> None:
         """With a strength, diffusers' own meaning serves too: that share of the steps is taken."""
@@ -169,9 +253,12 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
             asked not in (None, count)
             and abs((asked or 0) * (self.path.strength or 1) - count) >= 1
         ):
+            # Some pipelines refuse a call in which that share is less than one step.
+            share = self.path.strength or 1
+            advised = count if count * share >= 1 else ceil(count / share)
             raise InputError(
                 f"this scheduler holds a table of {count} model evaluations, and cannot take "
-                f"{asked} steps. Call the pipeline with num_inference_steps={count}, or make a "
+                f"{asked} steps. Call the pipeline with num_inference_steps={advised}, or make a "
                 f"sampler with evaluations={asked}."
             )
 
@@ -196,30 +283,35 @@ class SamplerScheduler(PathScheduler, SchedulerMixin, ConfigMixin):  # type: ign
 
     def _why_not_from(self, row: int) -> str:
         count = self.sampler.evaluations
-        starts = (k for k in range(count) if restarted(self.sampler, k) is not None)
-        nearest = sorted(sorted(starts, key=lambda k: abs(k - row))[:4])
-        strengths = ", ".join(f"{_strength(k, count):g}" for k in nearest)
+        if self._caller and self._caller.denoising_start is not None:
+            remedy = "Give diffusers_velocity this denoising_start, and tune for it."
+            asker = "denoising_start"
+        else:
+            starts = (k for k in range(count) if restarted(self.sampler, k) is not None)
+            found = (strength_for(k, count) for k in sorted(starts, key=lambda k: abs(k - row)))
+            nearest = sorted(islice(filter(None, found), 4), reverse=True)
+            remedy = (
+                f"Use a strength that it can serve ({', '.join(f'{s:g}' for s in nearest)}), or "
+                "tune the image-to-image pipeline with this strength."
+            )
+            asker = "strength"
+        cause = "its later rows need the earlier ones" if row < count else "it has no rows left"
         return (
-            f"this table of {count} evaluations cannot start at row {row}, as this strength asks: "
-            "its later rows need the earlier ones. Use a strength that it can serve "
-            f"({strengths}), or tune the image-to-image pipeline with this strength."
+            f"this table of {count} evaluations cannot start at row {row}, as this {asker} asks: "
+            f"{cause}. {remedy}"
         )
-
-
-def _strength(row: int, count: int) -> float:
-    """A short decimal at which a pipeline starts from `row`: it truncates count·(1 − strength)."""
-    candidates = (
-        round(1 - (row + part) / count, places) for places in range(1, 7) for part in (0, 0.5)
-    )
-    return next(s for s in candidates if int(count - count * s) == row)
 
 
 def _model_path(sampler: Sampler, like: Mapping[str, Any] | None) -> ModelPath | None:
     """That of the scheduler `like`, or else of the one that the table was tuned with, if any."""
     tuned = sampler.tuned_for
     if like is None:
-        return None if tuned is None else read_path(rebuilt(tuned["scheduler"]), tuned["predicts"])
-    path = read_path(rebuilt(like))
+        return None if tuned is None else whole_path(rebuilt(tuned["scheduler"]), tuned["predicts"])
+    path, first = whole_path(rebuilt(like)), like.get("first_timestep")
+    if first is not None:
+        if type(first) not in (int, float) or not 0 < first < (len(path.levels) or path.timesteps):
+            raise InputError('"first_timestep" in the scheduler\'s config is damaged.')
+        path = path.starting_at(first)
     if tuned is not None and tuned["predicts"] != path.predicts:
         raise InputError(
             f"this table was tuned for a network that predicts {tuned['predicts']}, but that of "

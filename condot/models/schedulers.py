@@ -1,5 +1,6 @@
 """What a diffusers scheduler says of its network: the path, and the samplers that could run it."""
 
+import copy
 import inspect
 import json
 import warnings
@@ -7,8 +8,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
-from math import hypot
-from typing import Any, get_args
+from math import hypot, inf
+from typing import Any, cast, get_args
 
 import numpy as np
 
@@ -30,6 +31,8 @@ _PREDICTIONS: dict[str, Prediction] = {
     "flow_prediction": "velocity",
 }
 _STEPS = 20  # enough to show where a scheduler starts and ends
+_PURE_NOISE = 0.9975  # a flow's schedulers start as low as this only to avoid a signal of 0
+_OVERSHOOT = 1.02  # by which a first sigma that was typed in may pass the last timestep's
 
 
 def stock_of(scheduler: Scheduler) -> Scheduler:
@@ -43,7 +46,22 @@ def stock_of(scheduler: Scheduler) -> Scheduler:
 
 
 def read_path(scheduler: Scheduler, predicts: Prediction | None = None) -> ModelPath:
-    """The path on which `scheduler` runs a network, from its first timestep to its end."""
+    """The path on which `scheduler` runs a network, from where it starts to where it ends."""
+    path = whole_path(scheduler, predicts)
+    first, last = _limits(scheduler, path)
+    if path.levels and last is not None:
+        signal, noise = path.level_at(last)
+        path = replace(path, terminal=noise / (signal + noise) if round(last) else 0.0)
+    return path if first is None else path.starting_at(first)
+
+
+def first_timestep(scheduler: Scheduler) -> float | None:
+    """The timestep at which `scheduler` starts, or None if that is the network's noisiest."""
+    return _limits(scheduler, whole_path(scheduler))[0]
+
+
+def whole_path(scheduler: Scheduler, predicts: Prediction | None = None) -> ModelPath:
+    """The path of `scheduler` from the network's noisiest timestep, even if it starts later."""
     name = type(scheduler).__name__
     settings = _settings(scheduler)
     is_flow = settings.get("use_flow_sigmas") or not hasattr(scheduler, "alphas_cumprod")
@@ -64,9 +82,7 @@ def read_path(scheduler: Scheduler, predicts: Prediction | None = None) -> Model
             f"{name} is for a distilled model, which jumps to the data and follows no flow. Tune "
             "the model that it was distilled from."
         )
-    mu = {"mu": 1.0} if settings.get("use_dynamic_shifting") else {}
-    with warnings.catch_warnings(action="ignore"):  # diffusers' own use of NumPy
-        started = started_copy(scheduler, _STEPS, mu)
+    started = started_plainly(scheduler, _STEPS)
     path = _flow_path(started, settings) if is_flow else _diffusion_path(started, settings)
     if path is None or own is None:
         raise InputError(
@@ -75,6 +91,43 @@ def read_path(scheduler: Scheduler, predicts: Prediction | None = None) -> Model
             "velocity(x, t) yourself."
         )
     return replace(path, predicts=predicts or own, scheduler=_described(scheduler))
+
+
+def started_plainly(scheduler: Scheduler, steps: int) -> Any:
+    """A copy at its first step. If it shifts its times by the image's size, any size serves."""
+    mu = {"mu": 1.0} if _settings(scheduler).get("use_dynamic_shifting") else {}
+    with warnings.catch_warnings(action="ignore"):  # diffusers' own use of NumPy
+        return started_copy(scheduler, steps, mu)
+
+
+def _limits(scheduler: Scheduler, path: ModelPath) -> tuple[float | None, float | None]:
+    """Ask `scheduler` for the first and the last timestep at which it calls the network.
+
+    Each is None if the scheduler reaches that end of `path`, or nears it as its steps grow many.
+    """
+    asked: Any = copy.deepcopy(scheduler)
+    if "timestep_spacing" in _settings(asked):  # the others only tend to the same ends
+        asked.register_to_config(timestep_spacing="linspace")
+    started, finer = (started_plainly(asked, steps) for steps in (_STEPS, 2 * _STEPS))
+    first, last = (float(started.timesteps[index]) for index in (0, -1))
+    is_first_fixed, is_last_fixed = (
+        abs(float(started.timesteps[index] - finer.timesteps[index])) < 0.5 for index in (0, -1)
+    )
+    if not path.levels:
+        sigma = float(started.sigmas[0])
+        is_late = is_first_fixed and not path.is_inverted and sigma < _PURE_NOISE
+        return sigma * path.timesteps if is_late else None, None
+    if hasattr(started, "sigmas"):  # its timesteps may be truncated, or held within the network's
+        sigma = float(started.sigmas[0])
+        known = np.array([noise / max(signal, 2**-30) for signal, noise in path.levels])
+        if sigma > _OVERSHOOT * known[-1]:
+            raise InputError(
+                f"{type(scheduler).__name__} starts at sigma={sigma:.6g}, but the network's "
+                f"timesteps end at sigma={known[-1]:.6g}. Lower sigma_max, or leave it out."
+            )
+        first = float(np.abs(np.arctan(known) - np.arctan(sigma)).argmin())
+    is_late = is_first_fixed and round(first) < len(path.levels) - 1
+    return first if is_late else None, last if is_last_fixed else None
 
 
 def _described(scheduler: Scheduler) -> dict[str, Any]:
@@ -97,14 +150,17 @@ def rebuilt(described: Mapping[str, Any]) -> Scheduler:
     name, config = str(described.get("name")), described.get("config")
     kind: Any = getattr(diffusers, name, None) if name.endswith("Scheduler") else None
     try:
+        config = dict(config or {})
         used = inspect.signature(kind).parameters
-        scheduler: Scheduler = kind(**{k: v for k, v in dict(config or {}).items() if k in used})
+        scheduler: Any = kind(**{k: v for k, v in config.items() if k in used})
+        # Some read keys that they only inherited from another's config, such as sigma_max.
+        scheduler.register_to_config(**{k: v for k, v in config.items() if k not in used})
     except Exception as error:  # diffusers has no error type of its own
         raise InputError(
             f"diffusers cannot make a {excerpt(name)} from its saved settings. Give the nearest of "
             "its own schedulers as like=."
         ) from error
-    return scheduler
+    return cast(Scheduler, scheduler)
 
 
 def _settings(scheduler: Scheduler) -> dict[str, Any]:
@@ -153,7 +209,8 @@ def _diffusion_path(started: Any, settings: Mapping[str, Any]) -> ModelPath | No
         sigma = float(started.sigmas[-1])
         size = 1 if is_unscaled else hypot(1, sigma)
         end = 1 / size, sigma / size
-    return ModelPath(start=(levels[-1][0] / first, levels[-1][1] / first), end=end, levels=levels)
+    start = levels[-1][0] / first, levels[-1][1] / first
+    return ModelPath(start=start, end=end, levels=levels, is_unscaled=is_unscaled)
 
 
 def scheduler_tables(
@@ -161,16 +218,18 @@ def scheduler_tables(
 ) -> list[Sampler]:
     """The tables on `path` of `scheduler`, and of those that a user could put in its place.
 
-    `options` are what a pipeline passes to `set_timesteps`. A scheduler that is stochastic, or that
-    takes another number of evaluations, is left out.
+    `options` are what a pipeline passes to `set_timesteps`. A scheduler is left out if it is
+    stochastic, takes another number of evaluations, or starts before `path` does.
     """
+    earliest = path.query(0.0).timestep + 1 if path.levels else inf  # steps_offset adds 1
     tables = []
     own = f"{type(scheduler).__name__}, as given", scheduler
     for name, rival in [own, *(diffusion_schedulers(scheduler) if path.levels else ())]:
         with suppress(InputError):
             linear = read_linear(rival, evaluations, options if rival is scheduler else {})
             predicts = _PREDICTIONS[_settings(rival).get("prediction_type", "flow_prediction")]
-            if len(linear.started.timesteps) == evaluations:
+            timesteps = linear.started.timesteps
+            if len(timesteps) == evaluations and timesteps[0] <= earliest:
                 tables.append(_table(linear, replace(path, predicts=predicts), f"diffusers {name}"))
     return tables
 
@@ -181,7 +240,8 @@ def diffusion_schedulers(scheduler: Scheduler) -> Iterator[tuple[str, Scheduler]
 
     def made(kind: str, **changes: object) -> Scheduler:
         kept = ("num_train_timesteps", "prediction_type", "steps_offset", "set_alpha_to_one")
-        config = {key: scheduler.config[key] for key in kept if key in scheduler.config}
+        ends = ("lambda_min_clipped", "sigma_max", "sigma_min")
+        config = {key: value for key, value in scheduler.config.items() if key in kept + ends}
         signals = np.array(scheduler.alphas_cumprod.tolist()).clip(2**-24)  # type: ignore[attr-defined]
         config["trained_betas"] = (1 - signals / np.append(1, signals[:-1])).tolist()
         rival: Scheduler = getattr(diffusers, f"{kind}Scheduler").from_config(config, **changes)

@@ -9,9 +9,11 @@ import numpy as np
 
 from condot.errors import InputError, excerpt
 from condot.models.path import DATA, NOISE, ModelPath, Prediction
+from condot.numeric.arithmetic import FLOAT64
 from condot.numeric.sampler import Sampler
 
 _SAMPLES = 5  # of a diffusion's levels, which tell one schedule from another
+_HANDOVERS = ("denoising_start", "denoising_end")  # recorded only where they are set
 _TOLERANCE = 1e-3  # schedulers differ in their rounding, and in how they avoid a signal of 0
 
 
@@ -26,6 +28,7 @@ def record(path: ModelPath) -> dict[str, Any] | None:
         "timesteps": len(path.levels),
         "signals": _signals(path),
         "strength": path.strength,
+        **{key: getattr(path, key) for key in _HANDOVERS if getattr(path, key) is not None},
         "scheduler": dict(path.scheduler),
     }
 
@@ -50,6 +53,7 @@ def checked_record(data: object) -> dict[str, Any]:
         "timesteps": are_numbers([data["timesteps"]], 1),
         "signals": are_numbers(data["signals"], _SAMPLES if data["timesteps"] else 0),
         "strength": data["strength"] is None or are_numbers([data["strength"]], 1),
+        **{key: are_numbers([data.get(key, 0)], 1) for key in _HANDOVERS},
         "scheduler": isinstance(scheduler, Mapping)
         and isinstance(scheduler.get("name"), str)
         and isinstance(scheduler.get("config"), Mapping),
@@ -65,10 +69,14 @@ def checked_record(data: object) -> dict[str, Any]:
 def path_for(sampler: Sampler, path: ModelPath, *, any_start: bool = False) -> ModelPath:
     """The part of `path` that `sampler` crosses. InputError if it was tuned for another.
 
-    A table that was never tuned runs on any. With `any_start`, the caller will make the first
-    state at whatever level the table asks for.
+    A table that was never tuned runs on any. One that was tuned from pure noise keeps its own
+    first timestep. With `any_start`, the caller will make the first state at whatever level the
+    table asks for, even from an image.
     """
     if sampler.tuned_for is None and sampler.report is None:
+        is_late_flow = not path.levels and path.strength is None and path.start != NOISE
+        if is_late_flow and next(sampler.rule.rows(FLOAT64)).time > path.start[0] - 1e-6:
+            return replace(path, start=NOISE)  # its times already include the late start
         return path
     plain = {"start": NOISE, "end": DATA, "timesteps": 0, "signals": [], "strength": None}
     tuned: Mapping[str, Any] = sampler.tuned_for or plain
@@ -81,20 +89,26 @@ def path_for(sampler: Sampler, path: ModelPath, *, any_start: bool = False) -> M
             f"{_kind(len(path.levels), _signals(path))}. Tune again for it, or give the scheduler "
             "or the velocity that the table was tuned with."
         )
-    if not any_start and not isclose(
-        atan2(*tuned["start"]), atan2(*path.start), abs_tol=_TOLERANCE
-    ):
+    is_from_noise = tuned["strength"] is None and path.strength is None
+    is_same_start = isclose(atan2(*tuned["start"]), atan2(*path.start), abs_tol=_TOLERANCE)
+    if not (any_start or is_from_noise or is_same_start):
         raise InputError(
             f"{refusal} a start {start_words(tuned['strength'])}, but this model starts "
             f"{start_words(path.strength)}, at another noise level. Tune again for it."
         )
+    if not any_start and tuned.get("denoising_end") != path.denoising_end:
+        raise InputError(
+            f"{refusal} denoising_end={tuned.get('denoising_end')}, but this model has "
+            f"denoising_end={path.denoising_end}. Tune again for it."
+        )
     start, end = tuple(tuned["start"]), tuple(tuned["end"])
-    return replace(path, start=start, end=end, strength=tuned["strength"])
+    handovers: dict[str, Any] = {key: tuned.get(key) for key in _HANDOVERS}
+    return replace(path, start=start, end=end, strength=tuned["strength"], **handovers)
 
 
 def start_words(strength: float | None) -> str:
     """Where a sampler starts, for a message."""
-    return "from pure noise" if strength is None else f"from an image, with strength={strength:g}"
+    return "from pure noise" if strength is None else f"from an image, with strength={strength}"
 
 
 def _signals(path: ModelPath) -> list[float]:

@@ -13,11 +13,12 @@ from diffusers import DiffusionPipeline
 
 from condot.errors import InputError
 from condot.models.pipelines.caller import declares_flow
+from condot.models.pipelines.handover import share_in
 from condot.models.pipelines.options import Options
 from condot.models.schedulers import stock_of
 
 _SET_HERE = ("sigmas", "timesteps", "latents", "batch_size", "callback", "callback_on_step_end")
-_UNUSED = ("num_inference_steps", "generator", "output_type", "return_dict")
+_UNUSED = ("num_inference_steps", "generator", "output_type", "return_dict", "denoising_end")
 
 
 class Stop(BaseException):
@@ -33,6 +34,8 @@ class PipelineCall:
         seed: Of whatever it draws, such as a sample from its autoencoder.
         steps: The `num_inference_steps` that the user gave, if any.
         strength: The value of its argument of that name, if it has one.
+        denoising_start: Where it takes over from a base pipeline, if it is a refiner.
+        denoising_end: Where it hands over to a refiner. The calls made here run on past that.
     """
 
     def __init__(self, pipe: DiffusionPipeline, options: Mapping[str, Any]) -> None:
@@ -52,6 +55,10 @@ class PipelineCall:
         self.steps: int | None = options.get("num_inference_steps")
         default = self._parameters["strength"].default if "strength" in self._parameters else None
         self.strength = options.get("strength", default)
+        self.denoising_start = share_in(options, "denoising_start")
+        self.denoising_end = share_in(options, "denoising_end")
+        if self.denoising_start is not None:  # the pipeline then ignores its strength
+            self.strength = round(1 - self.denoising_start, 12)
         control = "control_image" if "control_image" in self._parameters else "image"
         parts = (getattr(pipe, "controlnet", None), getattr(pipe, "adapter", None))
         has_several = any("Multi" in type(part).__name__ for part in parts)

@@ -12,10 +12,11 @@ import numpy as np
 import torch
 from diffusers.schedulers.scheduling_utils import SchedulerOutput
 
+from condot.models.network import prediction
 from condot.models.path import ModelPath
 from condot.models.pipelines.call import PipelineCall
 from condot.models.pipelines.coroutine import Coroutine
-from condot.models.pipelines.scheduler import PathScheduler, Timesteps, prediction, step_result
+from condot.models.pipelines.scheduler import PathScheduler, Timesteps, step_result
 
 
 class Evaluation(NamedTuple):

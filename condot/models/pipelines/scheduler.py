@@ -93,12 +93,6 @@ class PathScheduler:
         return noise / max(signal, 2**-12)  # as diffusers bounds it
 
 
-def prediction(output: torch.Tensor, sample: torch.Tensor) -> torch.Tensor:
-    """`output`, without the variance that some diffusion networks append to its channels."""
-    has_variance = output.ndim == sample.ndim > 2 and output.shape[1] == 2 * sample.shape[1]
-    return output[:, : sample.shape[1]] if has_variance else output
-
-
 def step_result(state: torch.Tensor, return_dict: bool) -> SchedulerOutput | tuple[torch.Tensor]:
     """What `step` returns."""
     return SchedulerOutput(prev_sample=state) if return_dict else (state,)

@@ -69,6 +69,8 @@ class PipelineVelocity(NetworkVelocity):
         finally:
             self._call.rest()
         self._rows = rows
+        if self.path.denoising_start is not None:  # they are a base pipeline's latents
+            return states / self.path.stock_scale(0.0)
         return states / self.path.query(0.0).input_scale
 
     def __call__(
@@ -93,8 +95,8 @@ class PipelineVelocity(NetworkVelocity):
             self._call.rest()
 
     def own_samplers(self, evaluations: int) -> list[Sampler]:
-        if self.path.strength is not None:  # each would start at another level, on another flow
-            return []
+        if self.path.strength is not None or self.path.denoising_end is not None:
+            return []  # each would start or end at another level, and so follow another flow
         options = timestep_options(self._call, evaluations)
         return scheduler_tables(self._call.stock, self.path, evaluations, options)
 
