@@ -12,8 +12,9 @@ def rows(found: "MixtureError", is_predicted: bool) -> list[tuple[str, str]]:
     """The figures in words, with their leading terms if `is_predicted`."""
     value = str(found.w2_squared)
     if found.samples is not None:
+        name = "upper bound on W2²" if found.is_upper_bound else "estimate, not a bound"
         return [
-            ("upper bound on W2²", f"{value}, the mean squared distance from the exact flow"),
+            (name, f"{value}, the mean squared distance from the exact flow"),
             (
                 "its standard error",
                 f"{found.standard_error}, from {counted(found.samples, 'draw')}",

@@ -24,7 +24,9 @@ class MixtureError:
     Attributes:
         w2_squared: The mean squared distance between the sampler's output and the exact flow's,
             from the same noise. It is J_S, the squared Wasserstein distance, or a bound on it.
-        is_upper_bound: True in more dimensions than one, and if the sampler's map does not rise.
+        is_upper_bound: Whether `w2_squared` bounds W2² from above. In one dimension it is False if
+            the figure is W2² itself. In more, the bound holds up to the standard error, and False
+            means that the draws were not enough to rely on either figure; a note says why.
         mean_error: In one dimension, the output's mean less the target's. It has fewer digits if it
             is far below W2, and is 0 if none is confirmed. Otherwise None.
         standard_error: In more dimensions, that of `w2_squared`, which is an estimate. Else None.
@@ -125,8 +127,8 @@ def mixture_error(
     if samples is not None:
         samples = whole_number("samples", samples, 16, estimate.MAX_SAMPLES)
     seed = whole_number("seed", 0 if seed is None else seed, 0, 2**64)
-    found = estimate.estimate(mixture, transport, samples, seed)
-    return MixtureError(found.mean_square, True, None, found.standard_error, found.samples, *what)
+    square, spread, samples, is_reliable = estimate.estimate(mixture, transport, samples, seed)
+    return MixtureError(square, is_reliable, None, spread, samples, *what)
 
 
 def refuse_draws(samples: int | None, seed: int | None) -> None:

@@ -40,12 +40,19 @@ class Field(NamedTuple):
         heights = weights[:, None] - log(variances).sum(-1) / 2
         return cls(centres, -1 / (2 * variances), heights, lines, axes)
 
+    def offsets(self, points: Batch) -> Batch:
+        """Return the rows of `points` relative to each component's mean, along its axes."""
+        offsets = points - self.centres
+        return offsets if self.axes is None else offsets @ self.axes
+
+    def logits(self, offsets: Batch) -> Batch:
+        """Return the logarithm of each component's weighted density, up to a shared constant."""
+        return (offsets * offsets * self.curvatures).sum(-1) + self.log_heights
+
     def predictions(self, points: Batch, odds_of: Callable[[Batch], Batch]) -> list[Batch]:
         """Each prediction at rows of `points`. `odds_of` is exp, up to a factor for each point."""
-        offsets = points - self.centres
-        if self.axes is not None:
-            offsets = offsets @ self.axes
-        odds = odds_of((offsets * offsets * self.curvatures).sum(-1) + self.log_heights)[..., None]
+        offsets = self.offsets(points)
+        odds = odds_of(self.logits(offsets))[..., None]
         total, answers = odds.sum(0), []
         for values, slopes in self.lines:
             pulls = offsets * slopes if self.axes is None else (offsets * slopes) @ self.axes.mT

@@ -174,5 +174,8 @@ def test_the_command_line(cli, tmp_path):
     Mixture([0.5, 0.5], [0, 0], [1e-4, 1]).save(path)
     assert "upper bound" in cli("error", path, "--steps", 4, "--digits", 6).out
     Mixture([0.5, 0.5], np.eye(2), 1).save(path)
-    out = cli("error", path, "--steps", 4, "--samples", 100).out
-    assert all(words in out for words in ("upper bound", "standard error", "100 draws"))
+    out = cli("error", path, "--steps", 4, "--samples", 900).out
+    assert all(words in out for words in ("upper bound", "standard error", "900 draws"))
+    few = cli("error", path, "--steps", 4, "--samples", 50).out
+    assert "estimate, not a bound" in few
+    assert "upper bound" not in few
