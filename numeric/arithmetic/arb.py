@@ -2,7 +2,6 @@
 
 import math
 import operator
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,13 +10,13 @@ import flint
 import numpy as np
 
 from condot.numeric.arithmetic.interface import Array, Ball, Exact, Values, elementwise
+from condot.symbolic.algebra.precision import flint_precision
 
 _OPERATORS: dict[str, Callable[..., Ball]] = {
     "power": operator.pow,
     "abs": operator.abs,
     "size_root": lambda x: x.sqrt() if x > 0 else x.abs_upper().sqrt().union(0),
 }
-_FLINT_LOCK = threading.RLock()
 
 
 class Balls:
@@ -58,10 +57,5 @@ def balls(digits: int) -> Iterator[Balls]:
 
     flint's precision is global, so threads take turns, and the caller's is put back.
     """
-    with _FLINT_LOCK:
-        before = flint.ctx.prec
-        try:
-            flint.ctx.prec = math.ceil((digits + 1) * math.log2(10))
-            yield Balls(digits)
-        finally:
-            flint.ctx.prec = before
+    with flint_precision(math.ceil((digits + 1) * math.log2(10))):
+        yield Balls(digits)

@@ -1,8 +1,10 @@
-"""Give each thread an mpmath context of its own, so that no work changes the global precision."""
+"""Work at a chosen precision in mpmath and flint, and leave their global precisions unchanged."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
+import flint
 import mpmath
 import sympy as sp
 from sympy.printing.pycode import MpmathPrinter
@@ -14,6 +16,14 @@ class _Private(threading.local):
 
 
 _PRIVATE = _Private()
+_FLINT_LOCK = threading.RLock()
+
+
+@contextmanager
+def flint_precision(bits: int) -> Iterator[None]:
+    """Set flint's precision for a block. It is global, so threads take turns."""
+    with _FLINT_LOCK, flint.ctx.workprec(bits):
+        yield
 
 
 def context() -> mpmath.MPContext:

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import count, pairwise
 
+import flint
 from mpmath import MPContext, mpf
 
-from condot.symbolic.algebra.precision import context
+from condot.symbolic.algebra.precision import context, flint_precision
 
 _SPARE_BITS = 32
 _MOST_SPLITS = 400
@@ -84,26 +85,11 @@ def _refined(
 
 @lru_cache(maxsize=256)
 def _gauss_nodes(mp: MPContext, n: int) -> list[tuple[mpf, mpf]]:
-    """An even number of nodes on [0, 1], with their weights, good for five bits a node.
-
-    Newton's method runs on integers: mpmath's own nodes take longer than most integrals.
-    """
+    """Return the Gauss–Legendre nodes on [0, 1] with their weights, to five bits a node."""
     bits = 5 * n + 2 * _SPARE_BITS
-    one, nodes = 1 << bits, []
-    for k in range(n // 2):
-        x = int(math.cos(math.pi * (k + 0.75) / (n + 0.5)) * 2**52) << (bits - 52)
-        for _ in range(bits.bit_length()):
-            lower, legendre = one, x
-            for j in range(2, n + 1):
-                higher = ((2 * j - 1) * (x * legendre >> bits) - (j - 1) * lower) // j
-                lower, legendre = legendre, higher
-            gap = one - (x * x >> bits)
-            slope = (n * (lower - (x * legendre >> bits)) << bits) // gap
-            x -= (legendre << bits) // slope
-        with mp.workprec(bits):
-            weight = mp.mpf(one**3) / (gap * slope**2)
-            nodes += [(mp.mpf(one + sign * x) / (2 * one), weight) for sign in (-1, 1)]
-    return sorted(nodes)
+    with flint_precision(bits), mp.workprec(bits):
+        roots = (flint.arb.legendre_p_root(n, k, weight=True) for k in reversed(range(n)))
+        return [((1 + mp.mpf(x.mid())) / 2, mp.mpf(weight.mid()) / 2) for x, weight in roots]
 
 
 def _gauss(integrand: Callable[[mpf], mpf], low: mpf, high: mpf, depth: int, bits: int) -> _Panel:
