@@ -19,7 +19,7 @@ from condot.readers.bookkeeping import linear, own_names
 from condot.readers.frames import field_names, shape_of
 from condot.readers.matlab import Opaque
 from condot.readers.names import KIND_OF_LIST, SPREADS, hint, is_setting, meaning, qualifier, role
-from condot.readers.omissions import is_multiplicity, leave_out, may_weigh
+from condot.readers.omissions import MIXTURE_ADVICE, Beside, is_multiplicity, leave_out, may_weigh
 from condot.readers.request import KIND_OF_TABLE, LISTS, MATRICES, Request, joined, listed
 from condot.readers.symmetry import is_list, is_square
 
@@ -126,30 +126,35 @@ def _account_for_the_rest(
     is_matrix = not is_list(shape) and is_square(shape) and request.kind != "samples"
     are_samples = request.kind == "samples" or not (is_matrix or is_list(shape))
 
+    beside: Beside = "samples" if are_samples else "means" if means else "variances"
+    is_model = not _MODEL.isdisjoint(entries)  # the lists of its configuration are its sizes
+
     def matters(other: str) -> bool:
-        size = math.prod(shapes[other])
+        size, role = math.prod(shapes[other]), split_name(other)[1]
+        if other in means or (are_samples and split_name(name)[1] == "means" and hint(other)):
+            return True
+        if is_matrix and re.search("corr|rho", name.lower()) and hint(other) in KIND_OF_LIST:
+            return True  # correlations need their scales
         if not is_list(shapes[other]):
-            is_mean = hint(other) == "mean" or split_name(other)[1] == "means"
+            is_mean = hint(other) == "mean" or role == "means"
             return is_mean and not are_samples and size != max(shape, default=1)
         is_layer = other.endswith("weight") and f"{other[:-6]}bias" in shapes  # of a network
-        if is_layer or (is_matrix and size in shape):
+        is_size = is_model or (bool(means) and is_setting(other))
+        if len(used) > 1 or is_layer or is_size or (is_matrix and size in shape):
             return False
         with suppress(InputError):
-            if size in shape or size <= MAX_COMPONENTS:
+            if size in shape or 0 < size <= MAX_COMPONENTS:
                 values = as_floats(_loaded(entries[other]), "array").ravel()
-                fits = size in shape or are_shares(values)
-                return fits and may_weigh(other, values, are_samples)
+                if size == 1:  # two components need only one weight
+                    is_pair = beside == "means" and shape == (2,)
+                    return is_pair and role in ("weights", "shares") and 0 < values[0] < 1
+                fits = size in shape or are_shares(values) or is_multiplicity(other, True)
+                return fits and may_weigh(other, values, beside)
         return False
 
     folder = name[: name.rfind("/") + 1] if request.key else ""
-    arrays = [n for n in shapes if n in means or math.prod(shapes[n]) > 1]
-    if not _MODEL.isdisjoint(entries):  # the lists of a model's configuration are its sizes
-        arrays = [n for n in arrays if hint(n)]
-    unread = {
-        other: other in means or (not is_setting(other) and matters(other))
-        for other in arrays
-        if other not in used and [other] != means and other.startswith(folder)
-    }
+    others = [n for n in shapes if n not in used and [n] != means and n.startswith(folder)]
+    unread = {n: weighs for n in others if (weighs := matters(n)) or math.prod(shapes[n]) > 1}
     remedy = f"To read {excerpt(name)} alone, say --key {excerpt(name)}"
     for other in unread:
         if unread[other] and other not in means and shapes[other] == shape[:1]:
@@ -204,9 +209,10 @@ def _choice(entries: dict[str, Any], every: Shapes, request: Request) -> str:
     are_square = all(is_square(shapes[name]) and not is_list(shapes[name]) for name in found)
     what = "square matrices" if are_square else "arrays"
     found = found if are_square or hint(found[0]) else list(shapes)  # no name speaks for these
+    advice = f" {MIXTURE_ADVICE}." * any(split_name(name)[1] == "weights" for name in shapes)
     raise InputError(
         f"{request.source} holds {'two' if len(found) == 2 else len(found)} {what}, "
-        f"{_described({name: shapes[name] for name in found})}. Choose one with --key."
+        f"{_described({name: shapes[name] for name in found})}. Choose one with --key.{advice}"
     )
 
 

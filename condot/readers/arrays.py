@@ -186,8 +186,15 @@ def _list_target(array: Any, request: Request) -> Target:
             f"a list of {kind} is one row or one column, to the limit of {MAX_VARIANCES:,}, but "
             f"this is {shape_text(shape)}. Choose a column with --columns, or say --as samples."
         )
+    if len(shape) == 3 and shape[0] > 1 and hint(request.label) == "covariance" and request.rival:
+        raise InputError(
+            f"{request.called} holds {shape[0]} matrices of 1×1. If this is a mixture, save its "
+            "weights too; if they are the variances of one Gaussian, save them as a flat list."
+        )
     values = as_array(array, kind).ravel()
     if request.weights is not None:
+        if request.mean is not None and len(mean := np.asarray(request.mean)) == len(values):
+            request = replace(request, mean=repeated(mean, request.weights))
         values = repeated(values, request.weights)
     convert = {"precisions": matrices.reciprocals, "deviations": matrices.squares}.get(kind)
     variances = convert(values) if convert else values

@@ -49,13 +49,13 @@ def _mixture_entries(contents: Any, request: Request) -> Any:
     """Return the named arrays that hold a mixture, or None. A table needs just three columns."""
     if request.kind == "samples" or request.columns or request.weights is not None:
         return None
-    is_mapping = isinstance(contents, Mapping)
-    if is_mapping and own_names(list(map(str, contents))):
+    record = contents[0] if isinstance(contents, list) and contents else contents
+    if isinstance(record, Mapping) and own_names(list(map(str, record))):  # a chain has weights too
         return None
     if mixtures_in(contents, request.key):
         return contents
     is_frame = hasattr(contents, "columns") or bool(field_names(contents))
-    is_frame = is_frame or (is_mapping and holds_columns(contents, Request()))
+    is_frame = is_frame or (isinstance(contents, Mapping) and holds_columns(contents, Request()))
     if is_frame and max(shape_of(contents) or (math.inf,)) <= MAX_COMPONENTS:
         value = contents.ready() if isinstance(contents, StoredArray) else contents
         contents = table_in(value, request)

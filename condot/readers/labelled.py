@@ -11,6 +11,7 @@ from condot.numeric.arithmetic import Array
 from condot.numeric.target.matrices import is_diagonal
 from condot.readers.columns import Column, Table, check_usable, counts, row_as_column, stacked
 from condot.readers.names import are_statistics, role
+from condot.readers.omissions import is_multiplicity
 from condot.readers.request import Request, listed
 from condot.readers.symmetry import SPARE, is_symmetric, resembles_covariance
 
@@ -70,6 +71,8 @@ def _with_extras(block: Block, request: Request) -> Request:
 def _symmetric(table: Table, data: list[Column]) -> Block | None:
     if are_statistics([column.name for column in data]) or are_statistics(table.row_labels):
         return None  # the means 1, 2 beside the deviations 2, 3 are symmetric by chance
+    if len(data) == 2 and any(is_multiplicity(column.name) for column in data):
+        return None  # so are the variances 4, 1 beside the counts 1, 8
     numeric = [column for column in table.columns if not column.is_text]
     rows, first = list(range(len(numeric[0].values))), numeric[0]
     # A column of gaps may belong to the matrix, and one of whole numbers may label its rows.

@@ -6,7 +6,7 @@ several means. Once the user has chosen with --key or --columns, it is only name
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -17,13 +17,16 @@ from condot.numeric.mixture.recognition import are_shares, split_name
 from condot.numeric.target.entries import exact_vector
 from condot.readers.bookkeeping import is_weight
 from condot.readers.columns import counts
-from condot.readers.names import INDEX, hint, is_statistic
+from condot.readers.names import INDEX, NUMBERING, hint, is_statistic
 from condot.readers.request import Request, listed
+
+Beside: TypeAlias = Literal["variances", "means", "samples"]
+"""What was read: a list alone, a list with its means, or samples."""
 
 MIXTURE_ADVICE = "If this is a mixture, name its parts weights, means and covariances"
 _MULTIPLICITY = re.compile(
     r"multiplicit(y|ies)|degenerac(y|ies)|repeats|(n|num|number|#)[ _]?(of[ _])?modes"
-    r"|mode[ _]?counts?",
+    r"|mode[ _]?counts?|2l\+1",
     re.IGNORECASE,
 ).fullmatch
 # Beside a mean, these may count observations.
@@ -31,7 +34,9 @@ _COUNT = re.compile(r"counts?|mults?|modes", re.IGNORECASE).fullmatch
 _MAY_COUNT = re.compile(
     r"[gmn]|n_?k|num|number|freq(uency)?|size|dims?|.*[ _]counts?", re.I
 ).fullmatch
-_LABEL = re.compile(r"(.*[ _])?(labels?|class(es)?|ids|indices|shape|years?)", re.I).fullmatch
+_LABEL = re.compile(
+    r"(.*[ _])?(labels?|class(es)?|ids|indices|shape|years?|k|freqs?)", re.I
+).fullmatch
 _FEW_ROWS, _FEW_COLUMNS = 30, 8  # of a table that may list variances
 
 
@@ -45,24 +50,24 @@ def is_multiplicity(name: str, has_mean: bool = False) -> bool:
     return bool(_MULTIPLICITY(name) or (_COUNT(name) and not has_mean))
 
 
-def may_weigh(name: str, values: Array, of_samples: bool = False) -> bool:
+def may_weigh(name: str, values: Array, beside: Beside = "variances") -> bool:
     """Whether a list may hold weights or counts, judged by its name and else by its numbers."""
     name = name.split("/")[-1]
     if split_name(name)[1] == "weights" or is_weight(name) or _MULTIPLICITY(name):
         return True
-    if _COUNT(name) or name.lower() == "n":  # each coordinate is usually observed equally often
-        return len(set(values)) > 1 and not (name.lower() == "n" and counts(values))
-    if name.lower() in ("logits", "logit"):
-        return not of_samples
-    if name == "k":  # a wavenumber or an index
+    if _LABEL(name) or (INDEX(name) and name) or (counts(values) and (NUMBERING(name) or not name)):
         return False
-    is_log = values.max() < 0 and are_shares(np.exp(values))
-    if is_log or (
-        are_shares(values) and (values % 1).any()
-    ):  # but not the shares of the total variance
-        return is_log or hint(name) in (None, "data", "lambda") or split_name(name)[1] == "shares"
-    is_known = hint(name) not in (None, "data") or is_statistic(name) or INDEX(name) or _LABEL(name)
-    return not (of_samples or is_known or counts(values)) and are_counts(values)
+    if _COUNT(name) or name.lower() == "n":  # beside a mean, a constant counts the observations
+        return beside == "variances" or len(set(values)) > 1
+    is_known = hint(name) not in (None, "data", "lambda") or is_statistic(name)
+    if values.max() < 0 and are_shares(np.exp(values)):
+        return True
+    if beside == "means":  # three lists of one length are how a mixture in one dimension is saved
+        sums_up = are_shares(values, 0.02) or are_shares(values / 100, 0.02)
+        is_share = sums_up and "var" not in name.lower() and hint(name) in (None, "derived")
+        return is_share or (not is_known and (values.min() > 0 or "logit" in name.lower()))
+    is_share = are_shares(values) and values.max() < 1
+    return not is_known and (is_share or (beside == "variances" and are_counts(values)))
 
 
 def leave_out(unread: Mapping[str, bool], remedy: str, is_chosen: bool, request: Request) -> None:
@@ -84,6 +89,8 @@ def refuse_weighted(table: Array, request: Request) -> None:
     if len(columns) <= _FEW_COLUMNS:
         _refuse_counts(table, request)
     shares = [j for j, values in enumerate(columns) if are_shares(values, 1e-5) and values.all()]
+    if len(table) == 3 and [are_shares(row, 1e-5) for row in table] == [True, False, False]:
+        raise request.doubt(f"seems to have weights in row 1, which sums to 1. {MIXTURE_ADVICE}")
     if len(shares) == 1:
         number = request.number(shares[0])
         raise request.doubt(
@@ -94,18 +101,30 @@ def refuse_weighted(table: Array, request: Request) -> None:
 
 def _refuse_counts(table: Array, request: Request) -> None:
     columns, names = table.T, request.names or [""] * table.shape[1]
-    # The likeliest variances come first: those that fall, and then those with the widest range.
+    # Wavenumbers and indices rise, so a column that does is the last to be taken for variances.
     lists = [i for i, values in enumerate(columns) if values.min() >= 0 and values.any()]
-    lists.sort(key=lambda i: (not _falls(columns[i]), are_counts(columns[i]), -_range(columns[i])))
+    lists.sort(key=lambda i: (_falls(columns[i][::-1]), are_counts(columns[i])))
     whole = [j for j, values in enumerate(columns) if are_counts(values)]
     whole.sort(key=lambda j: (not _MULTIPLICITY(names[j]), counts(columns[j]), -j))
     is_short = len(table) <= _FEW_ROWS and len(lists) == len(columns)
-    for j, i in ((j, i) for j in whole for i in lists if i != j):
-        flags = f"{request.flag([i])} with --as variances and --weights {request.number(j)}"
-        may_count = _COUNT(names[j]) or _MAY_COUNT(names[j]) if names[j] else len(columns) < 4
-        if _MULTIPLICITY(names[j]) or (may_count and _is_spectrum(columns[i], is_short)):
-            raise request.doubt(f"looks like variances with their counts. Say {flags}")
-        if len(columns) == 2 and (may_count or _falls(columns[i])) and (columns[i] % 1).any():
+    for j in whole:
+        if not (others := [i for i in lists if i != j]):
+            continue
+        name, first, is_pair = names[j], columns[others[0]], len(columns) == 2
+        may_count = _COUNT(name) or _MAY_COUNT(name) if name else len(columns) < 4
+        is_steep = _falls(first) and _range(first) >= 4 and (first % 1).any()
+        flags = f"{request.flag(others[:1])} with --as variances and --weights {request.number(j)}"
+        if (
+            _MULTIPLICITY(name)
+            or (may_count and any(_is_spectrum(columns[i], is_short) for i in others))
+            or (is_pair and is_short and (_COUNT(name) or is_steep))
+            or (is_steep and not name and len(table) > 4)
+        ):
+            raise request.doubt(
+                f"looks like variances with their counts. If column {request.number(others[0])} "
+                f"holds the variances, say {flags}"
+            )
+        if is_pair and may_count and (first % 1).any():
             request.note(f"if the columns are variances and their counts, say {flags}.")
 
 

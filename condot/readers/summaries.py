@@ -64,14 +64,16 @@ def list_among(
         if len(columns) > 1:
             request = request.for_choice(found[0].name)
         unread = {
-            column.name: len(means) > 1 if column in means else _may_weigh(column)
+            column.name: column in means or (not counter and _may_weigh(column, table))
             for column in columns
             if column not in found and [column] != means
         }
         remedy = _list_advice(table, found[0], request.kind or "variances")
         omissions.leave_out(unread, remedy, False, request)
         if request.columns and request.weights is None:
-            weighty = [table.called(c) for c in table.numeric if c not in columns and _may_weigh(c)]
+            weighty = [
+                table.called(c) for c in table.numeric if c not in columns and _may_weigh(c, table)
+            ]
             if weighty and (request.kind or role(found[0].name)):
                 request.note(f"left out column {weighty[0]}; if it holds counts, use --weights.")
         return found, request
@@ -84,21 +86,26 @@ def _counter(table: Table, columns: list[Column], request: Request) -> Column | 
     """Find the column that says how often each value occurs, by --weights or by its name."""
     if isinstance(request.weights, str):
         return table.columns[request.weights_position([c.name for c in table.columns])]
-    has_mean = any(role(column.name) == "mean" for column in table.columns)
+    has_mean = _has_mean(table)
     among = columns if request.columns else table.numeric  # counts may pass for an index
     found = [column for column in among if omissions.is_multiplicity(column.name, has_mean)]
     return found[0] if len(found) == 1 < len(among) and request.weights is None else None
 
 
-def _may_weigh(column: Column) -> bool:
-    return omissions.may_weigh(column.name, column.values)
+def _has_mean(table: Table) -> bool:
+    return any(role(column.name) == "mean" for column in table.columns)
+
+
+def _may_weigh(column: Column, table: Table) -> bool:
+    beside: omissions.Beside = "means" if _has_mean(table) else "variances"
+    return omissions.may_weigh(column.name, column.values, beside)
 
 
 def _list_advice(table: Table, column: Column, kind: str) -> str:
     """Say how to read this column as a list, and first with its counts if it may have some."""
     advice = f"Say --columns {table.called(column)} with --as {kind}"
-    others = [c for c in table.numeric if c is not column and _may_weigh(c)]
-    if any(role(c.name) == "mean" for c in table.columns) or not others:
+    others = [c for c in table.numeric if c is not column and _may_weigh(c, table)]
+    if _has_mean(table) or not others:
         return f"{advice} to take that list alone"
     if not omissions.are_counts(others[0].values):
         return f"{advice} to take that list without column {table.called(others[0])}"
@@ -123,7 +130,7 @@ def _refuse_summary(table: Table, columns: list[Column], request: Request) -> No
     remedy = "Name a column of variances in --columns with --as variances, or save such a row alone"
     if lists:
         remedy = _list_advice(table, *min(lists, key=lambda pair: pair[1] == "deviations"))
-    if "mean" in roles and any(map(_may_weigh, columns)):
+    if "mean" in roles and any(_may_weigh(c, table) for c in columns):
         remedy = f"{omissions.MIXTURE_ADVICE}, with weights that sum to 1. {remedy}"
     what = listed(filter(None, names), 4) or "components"
     raise request.doubt(f"looks like a summary of {what}, and not like samples. {remedy}")

@@ -110,8 +110,10 @@ def _spread(group: list[Part], kind: str | None) -> Part:
 def _covariance_type(group: list[Part]) -> str | None:
     for part in group:
         if part.role == "type" and part.value is not None:
-            value = part.value.ready() if hasattr(part.value, "ready") else part.value
-            if (name := "".join(np.asarray(value).astype(str).ravel()[:1])) not in _TYPES:
+            value = np.asarray(part.value.ready()) if hasattr(part.value, "ready") else part.value
+            value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+            name = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+            if name not in _TYPES:
                 raise InputError(
                     f"unknown covariance_type {excerpt(name)}. Use full, tied, diag or spherical."
                 )

@@ -37,9 +37,10 @@ _NAME = re.compile(
 )
 _FILLER = re.compile(
     r"\b(gmm?|mix|mixing|mixture|comp|component|cluster|gaussian|normal|dist|distribution|mode"
-    r"|param|parameter|diag)s?\b"
+    r"|param|parameter|diag|variance)s?\b"
 )
 _DEPTH = 8
+_WIDTH = 50  # a dict with more single values is a row of a table, and is slow to search
 
 
 class Part(NamedTuple):
@@ -80,7 +81,8 @@ def entries_of(source: object, path: str = "") -> Iterator[Part]:
     if isinstance(source, list | tuple) and 0 < len(source) <= MAX_COMPONENTS:
         are_records = all(isinstance(item, Mapping) for item in source)
         source = dict(enumerate(source, 1)) if are_records else source
-    if not isinstance(source, Mapping) or path.count("/") > _DEPTH:
+    is_wide = isinstance(source, Mapping) and path and len(source) > _WIDTH
+    if not isinstance(source, Mapping) or path.count("/") > _DEPTH or (is_wide and _is_row(source)):
         yield Part(path[:-1], split_name(path)[1], source)
         return
     groups = [list(entries_of(value, f"{path}{key}/")) for key, value in source.items()]
@@ -97,6 +99,10 @@ def entries_of(source: object, path: str = "") -> Iterator[Part]:
         yield Part(path + key, first[key].role, [record[key].value for record in records], True)
     for record in records:
         yield from (part for key, part in record.items() if key not in shared)
+
+
+def _is_row(entries: Mapping[object, object]) -> bool:
+    return all(isinstance(value, str | float | int | None) for value in entries.values())
 
 
 def mixtures_in(source: object, key: str | None = None) -> dict[str, list[Part]]:
@@ -146,7 +152,7 @@ def _complete(group: list[Part]) -> list[Part]:
 def _are_weights(part: Part) -> bool:
     if part.role not in ("weights", "shares"):
         return False
-    is_named = part.role == "weights" and not part.is_listed
+    is_named = part.role == "weights"
     try:
         values = as_floats(part.array(), "weights")
     except InputError:

@@ -62,6 +62,8 @@ def test_named_counts_repeat_each_variance_in_its_place(content, kind, load):
         table("", COUNTS, VARIANCES),
         table("variance n", VARIANCES, COUNTS),
         table("variance weight", VARIANCES, COUNTS),
+        table("Varianz Anzahl", VARIANCES, COUNTS),
+        json.dumps({"variances": VARIANCES, "dims": COUNTS, "name": "blocks"}),
         table("power count", VARIANCES, COUNTS),
         json.dumps(list(zip(VARIANCES, COUNTS, strict=True))),
         json.dumps({"variances": VARIANCES, "anzahl": COUNTS}),
@@ -71,6 +73,12 @@ def test_named_counts_repeat_each_variance_in_its_place(content, kind, load):
 )
 def test_other_counts_are_refused_with_advice_that_works(content, load, refusal):
     assert in_order(load(content, **advice(refusal(content)))) == WHOLE
+
+
+def test_counts_that_are_symmetric_by_chance_or_stand_beside_means(load):
+    assert in_order(load("variance,multiplicity\n4,1\n1,2\n")) == [4, 1, 1]
+    target = load("mean,variance,multiplicity\n5,4,2\n7,1,1\n")
+    assert (in_order(target), target.mean) == ([4, 4, 1], (5, 5, 7))
 
 
 def test_counts_in_python_keep_the_order():
@@ -88,6 +96,11 @@ def test_a_kind_alone_drops_no_counts_and_a_choice_gets_a_note(load, refusal):
         target = load(text, columns="variance", **options)
         assert (in_order(target), "left out column 'n'" in target.notes[0]) == (VARIANCES, True)
     assert "--as variances" in load(text, weights="n").notes[1]
+
+
+def test_correlations_are_not_read_without_their_scales():
+    with pytest.raises(InputError, match="also holds 'std'"):
+        load_target({"std": [2, 3], "corr": [[1, 0.5], [0.5, 1]]})
 
 
 def test_a_count_of_observations_is_no_multiplicity(load):
