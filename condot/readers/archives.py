@@ -145,9 +145,9 @@ def _account_for_the_rest(
         with suppress(InputError):
             if size in shape or 0 < size <= MAX_COMPONENTS:
                 values = as_floats(_loaded(entries[other]), "array").ravel()
-                if size == 1:  # two components need only one weight
+                if values.size < 2:  # two components need only one weight
                     is_pair = beside == "means" and shape == (2,)
-                    return is_pair and role in ("weights", "shares") and 0 < values[0] < 1
+                    return is_pair and role in ("weights", "shares") and 0 < values.sum() < 1
                 fits = size in shape or are_shares(values) or is_multiplicity(other, True)
                 return fits and may_weigh(other, values, beside)
         return False

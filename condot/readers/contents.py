@@ -1,6 +1,5 @@
 """From anything that holds numbers to a target: text and archives, then tables, then arrays."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -28,6 +27,8 @@ from condot.readers.text.documents import parsed
 if TYPE_CHECKING:
     from condot.numeric.mixture.target import Mixture
 
+_MOST_COLUMNS = 5  # of a mixture's table: its three parts, an index and a label
+
 
 def law_in(contents: Any, request: Request, mixtures: bool) -> "Target | Mixture":
     """Read the mixture that the names show, and otherwise one Gaussian."""
@@ -54,12 +55,13 @@ def _mixture_entries(contents: Any, request: Request) -> Any:
         return None
     if mixtures_in(contents, request.key):
         return contents
-    is_frame = hasattr(contents, "columns") or bool(field_names(contents))
-    is_frame = is_frame or (isinstance(contents, Mapping) and holds_columns(contents, Request()))
-    if is_frame and max(shape_of(contents) or (math.inf,)) <= MAX_COMPONENTS:
+    shape = shape_of(contents) or ()
+    is_small = len(shape) == 2 and shape[0] <= MAX_COMPONENTS and shape[1] <= _MOST_COLUMNS
+    is_dict = is_small and isinstance(contents, Mapping) and holds_columns(contents, Request())
+    if is_dict or (is_small and (hasattr(contents, "columns") or field_names(contents))):
         value = contents.ready() if isinstance(contents, StoredArray) else contents
         contents = table_in(value, request)
-    if not isinstance(contents, Table) or not 3 <= len(contents.numeric) <= 5:
+    if not isinstance(contents, Table) or not 3 <= len(contents.numeric) <= _MOST_COLUMNS:
         return None
     columns = data_columns(contents, request)
     if len(columns) != 3 or len(columns[0].values) > MAX_COMPONENTS:

@@ -30,7 +30,7 @@ def scale_notes(coordinate_variances: Array, largest_variance: float) -> tuple[s
     if not varying.size:
         return ()
     low, high = varying.min(), varying.max()
-    if high <= _LARGE and largest_variance >= _SMALL and high / low <= _UNEVEN:
+    if high <= _LARGE and largest_variance >= _SMALL and high <= _UNEVEN * low:
         return ()
     spread = brief(low) if low == high else f"{brief(low)} to {brief(high)}"
     return (
