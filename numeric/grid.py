@@ -17,6 +17,7 @@ from condot.numeric.arithmetic import Arithmetic, Array, Exact, balls
 from condot.numeric.arithmetic.evaluation import Evaluator
 from condot.symbolic import floats, path
 from condot.symbolic.exact import exact_number, exact_text
+from condot.symbolic.scheme import shifted_grid
 
 _MAX_SHIFT = 10**6
 _EXACT_IN_FLOATS = 2**53
@@ -51,6 +52,13 @@ class Grid:
     def is_uniform(self) -> bool:
         """Whether all steps have one size."""
         return self.shift == 1 and not self.listed
+
+    @property
+    def formula(self) -> sp.Expr:
+        """The time as a function of n/S, in `condot.symbolic.path.t`. Listed times have none."""
+        if self.listed:
+            raise InputError("listed times have no formula for every number of steps.")
+        return shifted_grid(sp.Rational(self.shift))
 
     def time(self, n: int) -> Fraction:
         """One time. A shift s maps the uniform noise level u = 1−t to su/(1+(s−1)u), as in Flux.

@@ -4,26 +4,20 @@ A `Problem` is what can be calibrated. A `Setting` is anything whose exact error
 """
 
 from dataclasses import dataclass, replace
-from fractions import Fraction
-
-import sympy as sp
 
 from condot.errors import InputError
-from condot.limits import whole_number
-from condot.numeric.arithmetic import Arithmetic, Array, balls, to_fraction
+from condot.numeric.arithmetic import Arithmetic, Array
 from condot.numeric.arithmetic.evaluation import Evaluator
-from condot.numeric.grid import FormulaGrid, Grid, GridLike, as_grid, is_formula
-from condot.numeric.schedule import ExpressionSchedule, Schedule
-from condot.numeric.schedule.typed.formulas import Span, Start, grid_formula
+from condot.numeric.grid import FormulaGrid, Grid
+from condot.numeric.schedule import CONDOT, ExpressionSchedule, Schedule
 from condot.numeric.target import Target
-from condot.symbolic import path
 from condot.symbolic.exact import decimal_text, is_decimal
-from condot.symbolic.field import EXACT_FIELD, Field
-from condot.symbolic.methods.method import Method
+from condot.symbolic.field import EXACT_FIELD
+from condot.symbolic.scheme import WHOLE_SPAN, Scheme
 from condot.symbolic.tableau import MIDPOINT, Tableau
 
 MAX_SETTING_STEPS = 10**6
-WHOLE_SPAN = (sp.S.Zero, sp.S.One)
+_ONE_STEP = Grid(1)
 
 
 @dataclass(frozen=True)
@@ -60,24 +54,11 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Setting:
-    """Any method's run along a schedule.
+class Setting(Scheme):
+    """A `Scheme` that is bound to numbers: any method's run of so many steps along a schedule."""
 
-    Attributes:
-        method: The step function.
-        schedule: α and β.
-        grid: The times, as fractions of the span.
-        span: The first and the last time.
-        start: The first state's deviation, "exact" for the path's own law, or None for β there.
-        field: What the model answers.
-    """
-
-    method: Method
-    schedule: Schedule
-    grid: Grid | FormulaGrid
-    span: Span = WHOLE_SPAN
-    start: Start = None
-    field: Field = EXACT_FIELD
+    schedule: Schedule = CONDOT
+    grid: Grid | FormulaGrid = _ONE_STEP
 
     def problem(self, target: Target) -> Problem | None:
         """The same run as a `Problem`, if it is a tableau's over the whole of a whole path."""
@@ -98,26 +79,3 @@ class Setting:
             if stop == self.grid.steps:
                 times[-1] = last
         return times
-
-    @property
-    def model_error(self) -> sp.Expr:
-        """What the model adds to the slope of its CondOT field, in t and w."""
-        return self.field.model_error
-
-
-def as_any_grid(
-    grid: GridLike | FormulaGrid | sp.Expr, steps: int | None, span: Span = WHOLE_SPAN
-) -> Grid | FormulaGrid:
-    """`as_grid`, which also takes a formula, and times that run over `span`."""
-    if isinstance(grid, FormulaGrid):
-        grid, steps = grid.formula, grid.steps if steps is None else steps
-    if not is_formula(grid):
-        with balls(30) as arithmetic:
-            value = Evaluator(arithmetic, {})
-            ends = [Fraction(x.p, x.q) if x.is_Rational else to_fraction(value(x)) for x in span]
-        return as_grid(grid, steps, ends)
-    if (formula := grid_formula(grid)) == path.t or steps is None:
-        return as_grid("uniform", steps)
-    found = FormulaGrid(whole_number("steps", steps, 1, MAX_SETTING_STEPS), formula)
-    found.require_increasing()
-    return found

@@ -11,9 +11,7 @@ from mpmath import mpf
 from condot import progress
 from condot.errors import InputError, excerpt
 from condot.numeric.error import setting_error
-from condot.numeric.problem import WHOLE_SPAN, Setting, as_any_grid
-from condot.numeric.schedule.typed import formulas
-from condot.numeric.schedule.typed.expressions import as_schedule
+from condot.numeric.settings import as_any_grid, bound
 from condot.numeric.target import Target
 from condot.symbolic import path
 from condot.symbolic.algebra.conditions import Argument, require
@@ -22,7 +20,7 @@ from condot.symbolic.checking import extrapolation
 from condot.symbolic.checking.extrapolation import DIGITS, ExpansionCheck
 from condot.symbolic.derivations import Derivation
 from condot.symbolic.exact import decimal_text, exact_number
-from condot.symbolic.methods.scheme import FRACTION, Scheme
+from condot.symbolic.scheme import Scheme
 from condot.symbolic.typeset.evaluation import Evaluator
 
 _SCALE, _MEAN, _DISTANCE = "log scale error", "mean's error", "W2²"
@@ -46,24 +44,12 @@ def check(
     require(derivation.conditions, {x.name: y for x, y in numbers.items()}, "the expansion")
     values = {symbol: sp.Rational(number) for symbol, number in numbers.items()}
     target = Target.from_variances([1 / numbers[path.lam]], mean=[numbers[path.mu]])
-    ends = [end.xreplace(values) for end in scheme.span]
-    span = (
-        None if scheme.span == WHOLE_SPAN and _is_whole(scheme, values) else formulas.as_span(ends)
-    )
-    schedule = as_schedule(scheme.beta.xreplace(values), scheme.alpha.xreplace(values), span)
-    grid = scheme.grid.xreplace(values | {FRACTION: path.t})
-    with sp.evaluate(False):  # the parser knows |x| only as it was typed
-        grid = grid.xreplace({x: sp.sqrt(x.args[0] ** 2) for x in grid.atoms(sp.Abs)})
-    start = scheme.start.xreplace(values) if isinstance(scheme.start, sp.Expr) else scheme.start
-    method = scheme.method.with_values(values) if scheme.parameters else scheme.method
+    setting = bound(scheme, values, 1)
 
     def exact(steps: int) -> dict[str, mpf]:
         progress.report("checking against exact errors, steps", steps, extrapolation.MAX_STEPS)
-        times = as_any_grid(grid, steps)
-        setting = Setting(method, schedule, times, span or WHOLE_SPAN, formulas.as_start(start))
-        found = setting_error(
-            target, setting, DIGITS, "mpmath" if steps <= _MPMATH_STEPS else "balls"
-        )
+        run = replace(setting, grid=as_any_grid(setting.grid.formula, steps))
+        found = setting_error(target, run, DIGITS, "mpmath" if steps <= _MPMATH_STEPS else "balls")
         mp = context()
         scale, mean = (
             mp.mpf(x[0]._mpf_) for x in (found.relative_scale_errors, found.mean_factors)
@@ -93,13 +79,6 @@ def check(
     if plot is not None:
         plots.save(check_figure(found, _SCALE, scheme.method.name), plot)
     return found
-
-
-def _is_whole(scheme: Scheme, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
-    ends = [
-        x.xreplace(values).subs(path.t, end) for x in (scheme.alpha, scheme.beta) for end in (0, 1)
-    ]
-    return ends == [0, 1, 1, 0]
 
 
 def _numbers(scheme: Scheme, given: Mapping[str, Argument]) -> dict[sp.Symbol, Fraction]:

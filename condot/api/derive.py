@@ -1,25 +1,17 @@
 """The call behind `condot derive`: read the user's formulas for the symbolic layer."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 
 import sympy as sp
 
-from condot.errors import InputError
-from condot.numeric.grid import FormulaGrid, Grid
-from condot.numeric.schedule.typed import formulas
-from condot.numeric.schedule.typed.expressions import path_formulas
 from condot.numeric.schedule.typed.formulas import FormulaLike, SpanLike
 from condot.numeric.schedule.typed.inert import ordinary
-from condot.symbolic import path
+from condot.numeric.settings import as_scheme
 from condot.symbolic.derivations import Derivation
 from condot.symbolic.derivations.deriving import derived, require_taken
-from condot.symbolic.methods.scheme import FRACTION, Scheme
-from condot.symbolic.parameters import ParametersLike, as_parameters
-from condot.symbolic.tableau import MIDPOINT, MethodLike, as_method
-
-_GRID_SAMPLES = 256
+from condot.symbolic.parameters import ParametersLike
+from condot.symbolic.tableau import MethodLike
 
 
 def derive(
@@ -79,67 +71,11 @@ def derive(
         **given,
     }
     require_taken(name, [option for option, value in options.items() if value is not None])
-    ends = list(span) if isinstance(span, Iterable) and not isinstance(span, str) else span
-    own = _own_symbols([*given.values(), *(ends if isinstance(ends, list) else ())])
-    if isinstance(grid, sp.Expr) and len(grid.free_symbols) == 1:  # that is its variable
-        own = [symbol for symbol in own if symbol not in grid.free_symbols]
-    names = as_parameters(parameters, own)
-    chosen = as_method(MIDPOINT if method is None else method, parameters=names)
-    names = as_parameters(
-        parameters, own, () if chosen.tableau and not chosen.tableau.symbols else chosen.parameters
-    )
-    scheme = Scheme(chosen, parameters=tuple(names.values()))
-    if ends is not None or any(value is not None for value in given.values()):
-        scheme = _with_path(scheme, names, alpha, beta, ends, start)
-        scheme = _with_grid(scheme, names, "uniform" if grid is None else grid)
-    if model_error is not None:
-        scheme = replace(scheme, model_error=ordinary(formulas.as_model_error(model_error, names)))
+    scheme = as_scheme(method, alpha, beta, grid, span, start, model_error, parameters)
+    scheme = scheme.mapped(ordinary)
     found = derived(name, scheme, order, distinct)
     if not found.claims:
         return found
     from condot.api.check import check
 
     return replace(found, checker=partial(check, scheme))
-
-
-def _own_symbols(given: Iterable[object]) -> list[sp.Symbol]:
-    """Those of the user's sympy expressions."""
-    found = (x for value in given if isinstance(value, sp.Expr) for x in value.free_symbols)
-    return sorted({x for x in found if x.name not in ("t", "w")}, key=str)
-
-
-def _with_path(
-    scheme: Scheme,
-    names: Mapping[str, sp.Symbol],
-    alpha: str | sp.Expr | None,
-    beta: str | sp.Expr | None,
-    span: SpanLike | None,
-    start: FormulaLike | None,
-) -> Scheme:
-    ends, first = formulas.as_span(span, names), formulas.as_start(start, names)
-    typed = path_formulas(
-        "1-t" if beta is None else beta, "t" if alpha is None else alpha, ends, names
-    )
-    signal, noise = map(ordinary, typed)
-    return replace(
-        scheme,
-        alpha=signal,
-        beta=noise,
-        span=(ordinary(ends[0]), ordinary(ends[1])) if ends else scheme.span,
-        start=ordinary(first) if isinstance(first, sp.Expr) else first,
-    )
-
-
-def _with_grid(scheme: Scheme, names: Mapping[str, sp.Symbol], grid: object) -> Scheme:
-    grid = grid.to_json() if isinstance(grid, Grid) else grid
-    if not isinstance(grid, str | sp.Expr) or "," in str(grid):
-        raise InputError(
-            "an expansion needs a grid for every number of steps, and not a list of times. Give "
-            "uniform, shift:3, or a formula such as t^2."
-        )
-    formula = formulas.grid_formula(grid, names)
-    if formula.free_symbols <= {path.t}:
-        FormulaGrid(_GRID_SAMPLES, formula).require_increasing()
-    shift = names.get(str(grid).strip().removeprefix("shift:").strip())
-    positive = (shift,) if shift and str(grid).strip().startswith("shift:") else ()
-    return replace(scheme, grid=ordinary(formula).xreplace({path.t: FRACTION}), positive=positive)

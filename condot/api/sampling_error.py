@@ -17,19 +17,15 @@ from condot.numeric.arithmetic import ErrorArithmetic, as_error_arithmetic
 from condot.numeric.error import SamplingError, setting_error
 from condot.numeric.grid import GridLike, is_listed
 from condot.numeric.mixture.error import MixtureError, mixture_error, refuse_draws
-from condot.numeric.problem import WHOLE_SPAN, Setting, as_any_grid
+from condot.numeric.problem import Setting
+from condot.numeric.settings import as_any_grid
+from condot.symbolic.scheme import WHOLE_SPAN
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.sampler import sampler_error
 from condot.numeric.schedule import CONDOT, ExpressionSchedule, Schedule
 from condot.numeric.schedule.typed.expressions import as_schedule
-from condot.numeric.schedule.typed.formulas import (
-    FormulaLike,
-    Span,
-    SpanLike,
-    as_model_error,
-    as_span,
-    as_start,
-)
+from condot.numeric.schedule.typed.formulas import FormulaLike, SpanLike, as_model_error, as_span, as_start
+from condot.symbolic.scheme import Span
 from condot.numeric.target import Target
 from condot.saved_file import OtherKindError
 from condot.schedule_file import load_calibration

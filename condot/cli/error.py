@@ -128,7 +128,7 @@ def _described(
     found: "SamplingError | MixtureError", table: "Sampler | None"
 ) -> tuple[str, dict[str, object]]:
     """What was measured, in words and as JSON keys."""
-    from condot.numeric.problem import WHOLE_SPAN
+    from condot.symbolic.scheme import WHOLE_SPAN
 
     setting, keys = found.setting, dict[str, object].fromkeys(("steps", "method", "grid"))
     extras: dict[str, object] = {}  # only those that were given

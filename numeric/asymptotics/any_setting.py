@@ -8,18 +8,17 @@ import sympy as sp
 from condot.numeric.arithmetic import Arithmetic, Array
 from condot.numeric.arithmetic.evaluation import Evaluator
 from condot.numeric.asymptotics.leading_errors import LeadingErrors, Unavailable
-from condot.numeric.grid import Grid
 from condot.numeric.problem import Setting
-from condot.numeric.schedule.typed.formulas import grid_formula
 from condot.numeric.schedule.typed.inert import ordinary
 from condot.numeric.target import Target
 from condot.symbolic import path
 from condot.symbolic.algebra.fractions import work_limit
 from condot.symbolic.algebra.series import Series
+from condot.symbolic.field import EXACT_FIELD
 from condot.symbolic.formula import largest_integer
-from condot.symbolic.methods.scheme import FRACTION, Scheme
 from condot.symbolic.sampler_error.analysis import expansion_of, first_power
 from condot.symbolic.sampler_error.defect import memory_size
+from condot.symbolic.scheme import Scheme
 
 # Work is counted rather than timed, so that the outcome is repeatable.
 _LARGEST_NUMBER = 10**12
@@ -37,7 +36,9 @@ def first_terms(target: Target, setting: Setting) -> tuple[_Terms, _Terms]:
 
     It raises `Unavailable` or `InputError` if there is no such expansion, or if it would be slow.
     """
-    if target.variances[0] == 0 or (scheme := _scheme(setting)) is None:
+    if target.variances[0] == 0 or setting.field != EXACT_FIELD or not setting.schedule.is_smooth:
+        raise Unavailable
+    if not _is_small(scheme := setting.mapped(ordinary)):
         raise Unavailable
     with work_limit(_MOST_PRODUCTS):
         expansion = expansion_of(scheme, None, further=0)
@@ -48,26 +49,10 @@ def first_terms(target: Target, setting: Setting) -> tuple[_Terms, _Terms]:
     return scale, mean
 
 
-def _scheme(setting: Setting) -> Scheme | None:
-    grid, start = setting.grid, setting.start
-    is_listed = isinstance(grid, Grid) and grid.listed
-    if is_listed or setting.model_error != 0 or not setting.schedule.is_smooth:
-        return None
-    times = grid_formula(str(grid.to_json())) if isinstance(grid, Grid) else grid.formula
-    alpha, beta, times, *span = map(
-        ordinary, (*setting.schedule.expressions(), times, *setting.span)
-    )
-    start = ordinary(start) if isinstance(start, sp.Expr) else start
-    scheme = Scheme(
-        setting.method, alpha, beta, times.xreplace({path.t: FRACTION}), tuple(span), start
-    )
-    return scheme if _is_small(scheme) else None
-
-
 def _is_small(scheme: Scheme) -> bool:
     """Estimate whether deriving the expansion takes seconds at most, from the formulas' size."""
     pattern = scheme.method.pattern
-    formulas = sp.Tuple(scheme.alpha, scheme.beta, scheme.grid, *scheme.span)
+    formulas = sp.Tuple(scheme.alpha, scheme.beta, scheme.time_map, *scheme.span)
     weights = sp.Tuple(*(x for step in pattern for x in step.expressions()))
     if largest_integer(formulas, weights) > _LARGEST_NUMBER:
         return False

@@ -112,8 +112,8 @@ class MethodSteps(CompiledSteps):
                 raise self._too_many_kinds() from None
             alpha, beta = map(ordinary, self.setting.schedule.expressions())
             runs = self._grouped(method.steps_at(self._exact_times(), (alpha, beta)))
-        found = {x for step in dict(runs) for x in sp.Tuple(*step.expressions()).free_symbols}
-        if own := sorted(str(x) for x in found - {START, SIZE} if not isinstance(x, KeptScalar)):
+        found = {symbol for step in dict(runs) for symbol in step.parameters()}
+        if own := sorted(map(str, found - set(self.setting.parameters))):
             raise InputError(
                 f"{self.name} has the parameter {own[0]}, which only `derive` takes. Put a number "
                 "in its place."

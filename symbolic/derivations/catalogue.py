@@ -17,6 +17,7 @@ from condot.symbolic.derivations import (
     superconvergence,
 )
 from condot.symbolic.expansion.cumulants import MAX_POWER
+from condot.symbolic.field import EXACT_FIELD
 from condot.symbolic.sampler_error.analysis import MAX_ORDER
 
 
@@ -100,7 +101,7 @@ CATALOGUE = {
     "model-error": Entry(
         "An imperfect model",
         lambda page, scheme: model_error.imperfect_model(
-            page, scheme.model_error, scheme.parameters
+            page, None if scheme.field is EXACT_FIELD else scheme.model_error, scheme.parameters
         ),
         formulas=("model_error", "parameters"),
     ),

@@ -18,7 +18,6 @@ from condot.symbolic.expansion.cumulants import MAX_POWER, Cumulants
 from condot.symbolic.expansion.defect import Polynomial
 from condot.symbolic.formula import derivatives
 from condot.symbolic.methods.round_off import to_its_digits
-from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.notation import (
     Expectation,
     Remainder,
@@ -28,6 +27,7 @@ from condot.symbolic.notation import (
     written,
 )
 from condot.symbolic.path import h, t
+from condot.symbolic.scheme import Scheme
 from condot.symbolic.tableau import MIDPOINT, Tableau
 from condot.symbolic.typeset.page import Page
 

@@ -11,9 +11,9 @@ from condot.symbolic.derivations import symbols as s
 from condot.symbolic.expansion import condot_error, defect
 from condot.symbolic.methods import step
 from condot.symbolic.methods.round_off import to_its_digits
-from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.notation import Remainder, by_name, named, primed, written
 from condot.symbolic.path import h, lam, t
+from condot.symbolic.scheme import Scheme
 from condot.symbolic.tableau import MIDPOINT, Tableau
 from condot.symbolic.typeset.page import Page, by_power, power_series, ring_series, tidy
 

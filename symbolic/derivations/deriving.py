@@ -11,7 +11,7 @@ from condot.errors import InputError, excerpt
 from condot.limits import whole_number
 from condot.symbolic.derivations.catalogue import CATALOGUE, Choice, Entry
 from condot.symbolic.expansion.defect import tableau_digits
-from condot.symbolic.methods.scheme import Scheme
+from condot.symbolic.scheme import Scheme
 from condot.symbolic.tableau import MIDPOINT, MethodLike, Tableau, as_method, as_tableau
 from condot.symbolic.typeset.document import Derivation
 from condot.symbolic.typeset.page import Page

@@ -17,13 +17,13 @@ from condot.symbolic.derivations.step_formulas import (
     order_sentence,
     show_steps,
 )
-from condot.symbolic.methods.scheme import FRACTION, Scheme
 from condot.symbolic.notation import Remainder, named, parameter_names, written
 from condot.symbolic.path import h, t
 from condot.symbolic.sampler_error import analysis
 from condot.symbolic.sampler_error.assumptions import Assumptions
 from condot.symbolic.sampler_error.defect import integrates_back
 from condot.symbolic.sampler_error.total import Expansion
+from condot.symbolic.scheme import FRACTION, Scheme
 from condot.symbolic.typeset.page import Page
 
 _MAX_SIZE = 400  # operations in a formula that only leads up to a result
@@ -106,7 +106,7 @@ def _show_setting(page: Page, scheme: Scheme) -> None:
         page.say(
             f"There are $S = 1/h$ steps. Step $n$ starts at ${_GRID}$, for ${FRACTION} = n h$:"
         )
-        page.stated(_GRID, first + (last - first) * scheme.grid, checked=None, defines=True)
+        page.stated(_GRID, first + (last - first) * scheme.time_map, checked=None, defines=True)
     if scheme.start == "exact":
         page.say("The first state has the path's own law.")
     elif scheme.start is not None or scheme.span[0] != 0 or scheme.beta.subs(t, 0) != 1:

@@ -12,12 +12,12 @@ from condot.symbolic.expansion.defect import field_symbols
 from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Evaluation, Step
 from condot.symbolic.methods.memory import KeptScalar
 from condot.symbolic.methods.method import LONG_RUN, Pattern
-from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.notation import Remainder, by_name, named, parameter_names, primed, written
 from condot.symbolic.path import h, lam, t
 from condot.symbolic.sampler_error.analysis import agrees_on, general_defect
 from condot.symbolic.sampler_error.course import Jet
 from condot.symbolic.sampler_error.defect import Defect, memory_size
+from condot.symbolic.scheme import PathFormulas, Scheme
 from condot.symbolic.typeset.page import Page
 
 _START, _END, _SIZE = named("t_n"), named("t_{n+1}"), named("h_n")
@@ -177,7 +177,7 @@ def local_defect(page: Page, scheme: Scheme, order: int) -> None:
     page.say(
         "The series was computed in exact arithmetic. It has had no check in general; its terms up "
         f"to $h^{{{min(order, _CHECKED_ORDER)}}}$ agree with a second computation on one path.",
-        provided=agrees_on(series, replace(scheme, beta=_TEST_NOISE), min(order, _CHECKED_ORDER)),
+        provided=agrees_on(series, replace(scheme, schedule=PathFormulas(scheme.alpha, _TEST_NOISE)), min(order, _CHECKED_ORDER)),
     )
 
 

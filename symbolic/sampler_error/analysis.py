@@ -12,11 +12,11 @@ from condot.symbolic.algebra.functions import Functions
 from condot.symbolic.algebra.roots import common_zeros, factors_in, roots_of
 from condot.symbolic.algebra.series import Series, SeriesRing, expand
 from condot.symbolic.expansion.defect import leading_defect
-from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.path import lam, mu, t
 from condot.symbolic.sampler_error.course import Course, Jet, general_course, own_course
 from condot.symbolic.sampler_error.defect import Defect, local_defect
 from condot.symbolic.sampler_error.total import Expansion
+from condot.symbolic.scheme import Scheme
 
 MAX_ORDER = 10
 
@@ -159,7 +159,9 @@ def _is_allowed(scheme: Scheme, functions: Functions, values: dict[sp.Symbol, sp
         return False
     first, last = (end.xreplace(values) for end in scheme.span)
     weights = (weight for step in scheme.method.pattern for weight in step.expressions())
-    parts = (part.xreplace(values) for part in (*weights, scheme.alpha, scheme.beta, scheme.grid))
+    parts = (
+        part.xreplace(values) for part in (*weights, scheme.alpha, scheme.beta, scheme.time_map)
+    )
     return first != last and not any(part.has(sp.zoo, sp.nan) for part in parts)
 
 

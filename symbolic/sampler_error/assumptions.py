@@ -9,9 +9,9 @@ import sympy as sp
 from condot.errors import InputError
 from condot.symbolic.algebra.conditions import Condition, Values
 from condot.symbolic.algebra.series import Limit
-from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.sampler_error.course import own_course
 from condot.symbolic.sampler_error.total import Expansion, Sum
+from condot.symbolic.scheme import Scheme
 
 _MARGIN = 2  # powers of h by which one that is dropped must exceed the order
 _REMEMBERED = 8  # expansions at given values
@@ -77,8 +77,8 @@ def _signs(expansion: Expansion) -> Iterator[Condition]:
     yield Condition(last - first, ">", "the span runs upward")
     for gap in (first, 1 - last):
         yield Condition(gap, "≥", "the span lies within 0 to 1")
-    if scheme.grid.free_symbols - {course.variable} and not scheme.is_uniform:
-        rate = functions.derivative(functions(scheme.grid), course.variable)
+    if scheme.time_map.free_symbols - {course.variable} and not scheme.is_uniform:
+        rate = functions.derivative(functions(scheme.time_map), course.variable)
         yield course.condition(functions.unproved_part(rate), "≥", "the grid rises")
     for factor in functions.signs_relied_on():
         relation = "≥" if factor.has(course.variable) else ">"
@@ -107,17 +107,9 @@ def _substituted(formula: sp.Expr, values: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
 
 
 def _with_values(scheme: Scheme, values: dict[sp.Symbol, sp.Expr]) -> Scheme:
-    def put(formula: sp.Expr) -> sp.Expr:
-        return _substituted(formula, values)
-
     return replace(
-        scheme,
+        scheme.mapped(lambda formula: _substituted(formula, values)),
         method=scheme.method.with_values(values) if values else scheme.method,
-        alpha=put(scheme.alpha),
-        beta=put(scheme.beta),
-        grid=put(scheme.grid),
-        span=(put(scheme.span[0]), put(scheme.span[1])),
-        start=put(scheme.start) if isinstance(scheme.start, sp.Expr) else scheme.start,
         parameters=(),
         positive=(),
     )

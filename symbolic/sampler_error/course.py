@@ -13,8 +13,8 @@ from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.algebra.functions import Functions
 from condot.symbolic.methods.flow import SCHEDULES
 from condot.symbolic.methods.operands import Prediction
-from condot.symbolic.methods.scheme import FRACTION, Scheme
 from condot.symbolic.path import lam, t
+from condot.symbolic.scheme import FRACTION, Scheme
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def own_course(scheme: Scheme) -> Course:
     first, last = scheme.span
     if scheme.is_uniform:
         return _course(scheme, scheme.alpha, scheme.beta, t, scheme.span, t, has_mean=True)
-    time, ends = first + (last - first) * scheme.grid, (sp.S.Zero, sp.S.One)
+    time, ends = first + (last - first) * scheme.time_map, (sp.S.Zero, sp.S.One)
     return _course(scheme, scheme.alpha, scheme.beta, FRACTION, ends, time, has_mean=True)
 
 

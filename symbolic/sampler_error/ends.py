@@ -15,7 +15,6 @@ from condot.errors import InputError, excerpt
 from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.algebra.functions import Undefined
 from condot.symbolic.algebra.series import LOG_H, Imprecise, Power, Series, SeriesRing, expand
-from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.sampler_error.course import Course
 from condot.symbolic.sampler_error.damping import Damping
 from condot.symbolic.sampler_error.defect import (
@@ -27,6 +26,7 @@ from condot.symbolic.sampler_error.defect import (
     to_order,
 )
 from condot.symbolic.sampler_error.walk import Walk
+from condot.symbolic.scheme import Scheme
 
 _INDEX = sp.Dummy("n", positive=True)
 _HALF = Fraction(1, 2)

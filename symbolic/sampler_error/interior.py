@@ -21,12 +21,12 @@ from condot.symbolic.algebra.functions import Functions, Undefined
 from condot.symbolic.algebra.roots import roots_of
 from condot.symbolic.algebra.series import Limit, Series, SeriesRing, expand
 from condot.symbolic.algebra.zeros import Curve
-from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.path import lam, t
 from condot.symbolic.sampler_error.course import Course, own_course
 from condot.symbolic.sampler_error.defect import Defect, deep_enough, errors, steps_of, to_order
 from condot.symbolic.sampler_error.ends import is_polynomial
 from condot.symbolic.sampler_error.walk import Walk
+from condot.symbolic.scheme import Scheme
 
 _INDEX = sp.Dummy("m", real=True)  # steps from the zero, on either side of it
 _MOST_DENOMINATOR = 10**6

@@ -10,13 +10,13 @@ from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.algebra.integration import Integrator
 from condot.symbolic.algebra.series import Limit, Series
 from condot.symbolic.methods.flow import SCHEDULES
-from condot.symbolic.methods.scheme import Scheme
 from condot.symbolic.path import lam, t
 from condot.symbolic.sampler_error.course import Course
 from condot.symbolic.sampler_error.damping import damping
 from condot.symbolic.sampler_error.defect import Defect, density, local_defect, moved
 from condot.symbolic.sampler_error.ends import Terms, carried_mean, look_at_end
 from condot.symbolic.sampler_error.interior import look_inside
+from condot.symbolic.scheme import Scheme
 
 _HALF = Fraction(1, 2)
 

@@ -8,7 +8,7 @@ import sympy as sp
 from condot.errors import InputError, listed_options
 from condot.numeric.arithmetic import balls
 from condot.numeric.arithmetic.evaluation import Evaluator
-from condot.numeric.schedule.typed.formulas import Span
+from condot.symbolic.scheme import Span
 from condot.numeric.schedule.typed.limits import tends_to
 from condot.numeric.schedule.typed.parsing import with_time_reversed
 from condot.symbolic.exact import exact_text

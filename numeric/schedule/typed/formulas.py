@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Number
-from typing import Literal, SupportsFloat, TypeAlias
+from typing import SupportsFloat, TypeAlias
 
 import flint
 import sympy as sp
@@ -21,11 +21,10 @@ from condot.numeric.schedule.typed.limits import tends_to
 from condot.numeric.schedule.typed.parsing import parse
 from condot.symbolic import path
 from condot.symbolic.exact import exact_number
+from condot.symbolic.scheme import Span, Start, shifted_grid
 
 FormulaLike: TypeAlias = str | sp.Expr | SupportsFloat
 SpanLike: TypeAlias = str | Iterable[FormulaLike]
-Span: TypeAlias = tuple[sp.Expr, sp.Expr]
-Start: TypeAlias = sp.Expr | Literal["exact"] | None
 Symbols: TypeAlias = Mapping[str, sp.Symbol] | None
 
 GRID_VARIABLES = ("t", "u", "s", "x", "tau")
@@ -119,7 +118,7 @@ def grid_formula(grid: str | sp.Expr, parameters: Symbols = None) -> sp.Expr:
         shift = _constant("the grid's shift", text.removeprefix("shift:"), parameters)
         if _sign(shift) in (-1, 0):
             raise InputError(f"the grid's shift must be positive; it is {excerpt(text)}.")
-        return path.t / (shift + (1 - shift) * path.t)
+        return shifted_grid(shift)
     names = set(re.findall(r"[A-Za-z_]\w*", text)) - set(parameters or ())
     used = [name for name in GRID_VARIABLES if name in names]
     if len(used) != 1:

@@ -1,0 +1,127 @@
+"""Read a user's description of a run into a `Scheme`, and bind that to numbers as a `Setting`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
+from fractions import Fraction
+
+import sympy as sp
+
+from condot.errors import InputError
+from condot.limits import whole_number
+from condot.numeric.arithmetic import balls, to_fraction
+from condot.numeric.arithmetic.evaluation import Evaluator
+from condot.numeric.grid import FormulaGrid, Grid, GridLike, as_grid, is_formula
+from condot.numeric.problem import MAX_SETTING_STEPS, Setting
+from condot.numeric.schedule.typed import formulas
+from condot.numeric.schedule.typed.expressions import as_schedule, path_formulas
+from condot.numeric.schedule.typed.formulas import FormulaLike, SpanLike
+from condot.symbolic import path
+from condot.symbolic.field import EXACT_FIELD, Field
+from condot.symbolic.parameters import ParametersLike, as_parameters
+from condot.symbolic.scheme import WHOLE_SPAN, GridFormula, PathFormulas, Scheme, Span
+from condot.symbolic.tableau import MIDPOINT, MethodLike, as_method
+
+_GRID_SAMPLES = 256
+
+
+def as_scheme(
+    method: MethodLike | None = None,
+    alpha: str | sp.Expr | None = None,
+    beta: str | sp.Expr | None = None,
+    grid: object = None,
+    span: SpanLike | None = None,
+    start: FormulaLike | None = None,
+    model_error: FormulaLike | None = None,
+    parameters: ParametersLike | None = None,
+    digits: int = 30,
+) -> Scheme:
+    """Read the formulas of a run, which may hold `parameters` or sympy symbols of the user's own.
+
+    Each is checked as far as its parameters allow. The arguments are those of `condot.derive`.
+    """
+    ends = list(span) if isinstance(span, Iterable) and not isinstance(span, str) else span
+    given = [alpha, beta, grid, start, model_error, *(ends if isinstance(ends, list) else ())]
+    found = {x for value in given if isinstance(value, sp.Expr) for x in value.free_symbols}
+    if isinstance(grid, sp.Expr) and len(grid.free_symbols) == 1:  # that is its variable
+        found -= grid.free_symbols
+    own = sorted((symbol for symbol in found if symbol.name not in ("t", "w")), key=str)
+    chosen = as_method(
+        MIDPOINT if method is None else method, digits, as_parameters(parameters, own)
+    )
+    is_plain = chosen.tableau and not chosen.tableau.symbols
+    names = as_parameters(parameters, own, () if is_plain else chosen.parameters)
+    limits, first = formulas.as_span(ends, names), formulas.as_start(start, names)
+    schedule = PathFormulas()
+    if (alpha, beta, limits) != (None, None, None):
+        texts = "1-t" if beta is None else beta, "t" if alpha is None else alpha
+        schedule = PathFormulas(*path_formulas(*texts, limits, names))
+    times, positive = _grid("uniform" if grid is None else grid, names)
+    field = EXACT_FIELD if model_error is None else Field(formulas.as_model_error(model_error, names))
+    return Scheme(
+        chosen, schedule, times, limits or WHOLE_SPAN, first, field, tuple(names.values()), positive
+    )
+
+
+def _grid(
+    grid: object, names: Mapping[str, sp.Symbol]
+) -> tuple[GridFormula, tuple[sp.Symbol, ...]]:
+    """The grid's formula, and its shift if that is a parameter."""
+    grid = grid.to_json() if isinstance(grid, Grid) else grid
+    if not isinstance(grid, str | sp.Expr) or "," in str(grid):
+        raise InputError(
+            "an expansion needs a grid for every number of steps, and not a list of times. Give "
+            "uniform, shift:3, or a formula such as t^2."
+        )
+    formula = formulas.grid_formula(grid, names)
+    if formula != path.t and formula.free_symbols <= {path.t}:
+        FormulaGrid(_GRID_SAMPLES, formula).require_increasing()
+    kind, _, shift = str(grid).partition(":")
+    is_shift = kind.strip() == "shift" and shift.strip() in names
+    return GridFormula(formula), (names[shift.strip()],) if is_shift else ()
+
+
+def bound(scheme: Scheme, values: Mapping[sp.Symbol, sp.Expr], steps: int) -> Setting:
+    """A scheme's run of so many steps, with `values` for its parameters.
+
+    The formulas are read again with the numbers in them, so that every check is made.
+    """
+
+    def with_values(formula: sp.Expr) -> sp.Expr:
+        formula = formula.xreplace(values)
+        with sp.evaluate(False):  # the parser knows |x| only as it was typed
+            return formula.xreplace({x: sp.sqrt(x.args[0] ** 2) for x in formula.atoms(sp.Abs)})
+
+    own = scheme.mapped(with_values)
+    ends = [formula.subs(path.t, end) for formula in (own.alpha, own.beta) for end in (0, 1)]
+    is_whole = own.span == WHOLE_SPAN and ends == [0, 1, 1, 0]
+    span = None if is_whole else formulas.as_span(own.span)
+    field = {
+        part.name: formulas.as_model_error(getattr(own.field, part.name))
+        for part in fields(own.field)
+    }
+    return Setting(
+        scheme.method.with_values(values) if scheme.parameters else scheme.method,
+        as_schedule(own.beta, own.alpha, span),
+        as_any_grid(own.grid.formula, steps),
+        span or WHOLE_SPAN,
+        formulas.as_start(own.start),
+        replace(own.field, **field),
+    )
+
+
+def as_any_grid(
+    grid: GridLike | FormulaGrid | sp.Expr, steps: int | None, span: Span = WHOLE_SPAN
+) -> Grid | FormulaGrid:
+    """`as_grid`, which also takes a formula, and times that run over `span`."""
+    if isinstance(grid, FormulaGrid):
+        grid, steps = grid.formula, grid.steps if steps is None else steps
+    if not is_formula(grid):
+        with balls(30) as arithmetic:
+            value = Evaluator(arithmetic, {})
+            ends = [Fraction(x.p, x.q) if x.is_Rational else to_fraction(value(x)) for x in span]
+        return as_grid(grid, steps, ends)
+    if (formula := formulas.grid_formula(grid)) == path.t or steps is None:
+        return as_grid("uniform", steps)
+    found = FormulaGrid(whole_number("steps", steps, 1, MAX_SETTING_STEPS), formula)
+    found.require_increasing()
+    return found
