@@ -56,7 +56,9 @@ def as_scheme(
         texts = "1-t" if beta is None else beta, "t" if alpha is None else alpha
         schedule = PathFormulas(*path_formulas(*texts, limits, names))
     times, positive = _grid("uniform" if grid is None else grid, names)
-    field = EXACT_FIELD if model_error is None else Field(formulas.as_model_error(model_error, names))
+    field = (
+        EXACT_FIELD if model_error is None else Field(formulas.as_model_error(model_error, names))
+    )
     return Scheme(
         chosen, schedule, times, limits or WHOLE_SPAN, first, field, tuple(names.values()), positive
     )

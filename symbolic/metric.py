@@ -6,6 +6,7 @@ is therefore one formula over two Gaussians on the line.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 
 import sympy as sp
 
@@ -46,8 +47,34 @@ def _wasserstein() -> sp.Expr:
     return law.scale_cost().results[0] + law.mean_cost().at(1 + gap)[0]
 
 
+@cache
+def _divergence(*, from_target: bool) -> sp.Expr:
+    """KL(p ‖ q), which is the mean of log p − log q over the samples of p."""
+    noise = sp.Dummy("epsilon", real=True)
+    laws = [(sp.S.Zero, law.deviation), (gap, law.size)]
+    p, q = laws if from_target else laws[::-1]
+    sample = p[0] + p[1] * noise
+    exponents = [-(((sample - mean) / deviation) ** 2) / 2 for mean, deviation in (p, q)]
+    # This is quadratic in the noise, whose mean is 0 and whose variance is 1.
+    difference = exponents[0] - exponents[1]
+    return (difference + difference.diff(noise, 2) / 2).subs(noise, 0) + sp.log(q[1] / p[1])
+
+
 W2 = Metric("w2", "w2_squared", "W2²", _wasserstein)
-METRICS: Mapping[str, Metric] = {metric.name: metric for metric in (W2,)}
+METRICS: Mapping[str, Metric] = {
+    metric.name: metric
+    for metric in (
+        W2,
+        Metric("kl", "kl", "KL(target ‖ output)", partial(_divergence, from_target=True), True),
+        Metric(
+            "kl-reverse",
+            "kl_reverse",
+            "KL(output ‖ target)",
+            partial(_divergence, from_target=False),
+            True,
+        ),
+    )
+}
 
 
 def as_metric(name: object) -> Metric:

@@ -18,18 +18,23 @@ from condot.numeric.error import SamplingError, setting_error
 from condot.numeric.grid import GridLike, is_listed
 from condot.numeric.mixture.error import MixtureError, mixture_error, refuse_draws
 from condot.numeric.problem import Setting
-from condot.numeric.settings import as_any_grid
-from condot.symbolic.scheme import WHOLE_SPAN
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.sampler import sampler_error
 from condot.numeric.schedule import CONDOT, ExpressionSchedule, Schedule
 from condot.numeric.schedule.typed.expressions import as_schedule
-from condot.numeric.schedule.typed.formulas import FormulaLike, SpanLike, as_model_error, as_span, as_start
-from condot.symbolic.scheme import Span
+from condot.numeric.schedule.typed.formulas import (
+    FormulaLike,
+    SpanLike,
+    as_model_error,
+    as_span,
+    as_start,
+)
+from condot.numeric.settings import as_any_grid
 from condot.numeric.target import Target
 from condot.saved_file import OtherKindError
 from condot.schedule_file import load_calibration
 from condot.symbolic.field import Field
+from condot.symbolic.scheme import WHOLE_SPAN, Span
 from condot.symbolic.tableau import MethodLike, as_method
 
 if TYPE_CHECKING:

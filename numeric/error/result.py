@@ -108,6 +108,19 @@ class SamplingError:
         return f"SamplingError({', '.join(parts)})"
 
     @property
+    def kl(self) -> Real:
+        """KL(target ‖ output), the Kullback–Leibler divergence in nats, with the mean's part.
+
+        It compares densities, so it is infinite if the target or the output has a variance of 0.
+        """
+        return self.metrics["kl"]
+
+    @property
+    def kl_reverse(self) -> Real:
+        """KL(output ‖ target), which is infinite where `kl` is."""
+        return self.metrics["kl-reverse"]
+
+    @property
     def round_off(self) -> str | None:
         """How many digits the target's own round-off leaves meaningful; None if it is exact."""
         return self.target.describe_round_off()

@@ -15,10 +15,10 @@ from condot.numeric.arithmetic.interface import elementwise
 from condot.numeric.arithmetic.rationals import RATIONALS
 from condot.numeric.grid import Grid, GridLike, is_listed
 from condot.numeric.problem import Setting
-from condot.numeric.settings import as_any_grid
 from condot.numeric.sampler.rows import MAX_EVALUATIONS, Table
 from condot.numeric.sampler.writer import Writer, model_needs
 from condot.numeric.schedule import CONDOT
+from condot.numeric.settings import as_any_grid
 from condot.numeric.steps import MethodSteps
 from condot.symbolic.exact import rounded
 from condot.symbolic.methods.method import Method

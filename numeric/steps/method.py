@@ -18,7 +18,6 @@ from condot.numeric.steps.block import Block, CompiledSteps, Needs, at_time
 from condot.numeric.steps.scalars import Scalars, Stretch
 from condot.symbolic import path
 from condot.symbolic.methods.flow import SIZE, START, Step
-from condot.symbolic.methods.memory import KeptScalar
 from condot.symbolic.methods.operands import BranchError, Source
 
 MAX_TRACED_STEPS = 10**4  # of a step function that has to be traced anew for each

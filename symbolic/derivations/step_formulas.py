@@ -177,7 +177,11 @@ def local_defect(page: Page, scheme: Scheme, order: int) -> None:
     page.say(
         "The series was computed in exact arithmetic. It has had no check in general; its terms up "
         f"to $h^{{{min(order, _CHECKED_ORDER)}}}$ agree with a second computation on one path.",
-        provided=agrees_on(series, replace(scheme, schedule=PathFormulas(scheme.alpha, _TEST_NOISE)), min(order, _CHECKED_ORDER)),
+        provided=agrees_on(
+            series,
+            replace(scheme, schedule=PathFormulas(scheme.alpha, _TEST_NOISE)),
+            min(order, _CHECKED_ORDER),
+        ),
     )
 
 

@@ -64,11 +64,7 @@ class Method:
     @classmethod
     def of_tableau(cls, tableau: Tableau) -> "Method":
         """Runge–Kutta steps. A square root in the entries stays exact."""
-
-        def step(flow: Flow, x: State, t: Scalar, t_next: Scalar, _: None) -> tuple[State, None]:
-            h, exact = t_next - t, tableau.unrounded or tableau
-            return exact.step(lambda node, y: flow.velocity(y, t + h * node), x, h, sp.S), None
-
+        step = partial(_runge_kutta, tableau.unrounded or tableau)
         return cls(step, tableau.name, tableau, is_built_in=True)
 
     def with_values(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Method":
@@ -205,6 +201,13 @@ class Method:
         except InputError as error:
             message = f"the step function {excerpt(self.name)} cannot be used, as {error}"
             raise type(error)(message) from error.__cause__
+
+
+def _runge_kutta(
+    tableau: Tableau, flow: Flow, x: State, t: Scalar, t_next: Scalar, _: None
+) -> tuple[State, None]:
+    h = t_next - t
+    return tableau.step(lambda node, y: flow.velocity(y, t + h * node), x, h, sp.S), None
 
 
 def _along(schedule: tuple[sp.Expr, sp.Expr], expression: sp.Expr) -> sp.Expr:

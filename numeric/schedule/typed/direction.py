@@ -8,11 +8,11 @@ import sympy as sp
 from condot.errors import InputError, listed_options
 from condot.numeric.arithmetic import balls
 from condot.numeric.arithmetic.evaluation import Evaluator
-from condot.symbolic.scheme import Span
 from condot.numeric.schedule.typed.limits import tends_to
 from condot.numeric.schedule.typed.parsing import with_time_reversed
 from condot.symbolic.exact import exact_text
 from condot.symbolic.path import t
+from condot.symbolic.scheme import Span
 
 _DIGITS = 1000
 _INSET = 300  # times stay 10 to the minus this from the ends, where a formula may be singular

@@ -17,11 +17,11 @@ from condot.numeric.schedule import (
 from condot.numeric.schedule.typed.conditions import Inspection
 from condot.numeric.schedule.typed.direction import require_noise_to_data
 from condot.numeric.schedule.typed.formulas import Symbols, about, formula_text
-from condot.symbolic.scheme import Span
 from condot.numeric.schedule.typed.limits import tends_to
 from condot.numeric.schedule.typed.parsing import MAX_TOTAL_DIGITS, parse
 from condot.numeric.schedule.typed.radicals import radical_schedule
 from condot.symbolic import path
+from condot.symbolic.scheme import Span
 
 
 def as_schedule(
