@@ -71,9 +71,9 @@ def check(
         raise InputError("no term of this sampler's error was derived, so none can be checked.")
     shown = {str(x): decimal_text(number, 12) for x, number in numbers.items()}
     resolution = extrapolation.RESOLUTION
-    if (tableau := scheme.method.tableau) and tableau.digits and not tableau.unrounded:
+    if (tableau := scheme.method.tableau) and tableau.is_rounded:
         # Their round-off adds low powers of h, which the derivation leaves out.
-        resolution = min(max(resolution, 10.0 ** (6 - tableau.digits)), 0.01)
+        resolution = min(max(resolution, 10.0 ** (6 - (tableau.digits or 0))), 0.01)
         claims.pop(_DISTANCE, None)
     found = extrapolation.compared(claims, value, exact, shown, resolution)
     if plot is not None:

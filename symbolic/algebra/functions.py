@@ -330,10 +330,10 @@ class Functions(Ring):
 
     def _rate(self, index: int, variable: sp.Symbol) -> Element:
         if (index, variable) not in self._rates:
-            if variable not in self.atoms[index].free_symbols:
-                rate = self.zero
-            elif chain := self._chains.get(index):
+            if chain := self._chains.get(index):
                 rate = self.derivative(chain[0], variable) * chain[1]
+            elif variable not in self.atoms[index].free_symbols:
+                rate = self.zero
             else:
                 rate = self(self.atoms[index].diff(variable))
             self._rates[index, variable] = rate

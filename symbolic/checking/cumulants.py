@@ -1,15 +1,22 @@
 """Second computations of the cumulant defect, which use none of the rules that derived it."""
 
 from fractions import Fraction
+from functools import partial
 from math import comb, factorial
 
 import sympy as sp
 from sympy.polys.ring_series import rs_exp, rs_integrate, rs_log, rs_mul, rs_series_inversion
 
 from condot.symbolic import path
-from condot.symbolic.expansion import cumulants, defect
+from condot.symbolic.expansion import cumulants
 from condot.symbolic.expansion.cumulants import Cumulants
-from condot.symbolic.expansion.defect import Polynomial
+from condot.symbolic.expansion.defect import (
+    Polynomial,
+    StepSeries,
+    by_power,
+    chain_rule,
+    substitute,
+)
 from condot.symbolic.formula import derivatives
 from condot.symbolic.methods.butcher import Tableau
 
@@ -73,7 +80,7 @@ def gaussian_part(algebra: Cumulants, polynomial: Polynomial) -> Polynomial:
 
 def reduces_to_local_defect(algebra: Cumulants, series: Polynomial, method: Tableau) -> bool:
     """Whether, for a Gaussian, the slope of `series` in x is g − exp(∫A dt), with the g of
-    `defect_series`. A and κ₂ come from the Gaussian path, at a fixed variance w.
+    `StepSeries`. A and κ₂ come from the Gaussian path, at a fixed variance w.
     """
     variance, kappa = cumulants.gaussian_cumulants().results[1], algebra.symbols[1]
     (w,) = sp.solve(variance - kappa, path.w)
@@ -82,14 +89,14 @@ def reduces_to_local_defect(algebra: Cumulants, series: Polynomial, method: Tabl
         return algebra.of(sp.expand(sp.cancel(expression.subs(path.w, w))))
 
     rates = {algebra.kappa[1]: in_ring(algebra.schedule_rate(variance)), **algebra.jet_rates}
-    slopes = derivatives(
-        in_ring(path.field()), lambda x: algebra.chain(x, rates), algebra.power - 1
+    slopes = derivatives(in_ring(path.field()), partial(chain_rule, rates), algebra.power - 1)
+    h, count, step = algebra.h, algebra.power + 1, StepSeries(method, algebra.power)
+    local, exact = (
+        sum(substitute(x, slopes.__getitem__, algebra.ring) * h**n for n, x in terms.items())
+        for terms in (by_power(part, algebra.power) for part in (step.defect(), step.exact()))
     )
-    h, count = algebra.h, algebra.power + 1
-    terms = defect.by_power(defect.defect_series(method, algebra.power), algebra.power).items()
-    local = sum((defect.substitute(x, slopes, algebra.ring) * h**n for n, x in terms), h * 0)
     gap = gaussian_part(algebra, algebra.by_x(gaussian_part(algebra, series)))
-    relative = rs_mul(gap, rs_exp(-defect.exact_series(slopes), h, count), h, count)
+    relative = rs_mul(gap, rs_exp(-exact, h, count), h, count)
     return bool((rs_log(1 + relative, h, count) if relative else relative) == local)
 
 

@@ -79,14 +79,10 @@ def local_defect(page: Page, method: Tableau, order: int) -> None:
     _define_factor(page, method)
     page.say("Expand each value of the field about $t_n$, where $A_k, A_k', …$ are taken:")
     few = min(order, _SHOWN_ORDER)
-
-    def exact(m: Tableau) -> defect.Polynomial:
-        return defect.exact_series(defect.factor_series(m, few).ring.gens[1:])
-
-    show_series(page, s.g, lambda m: defect.factor_series(m, few), method, few)
-    show_series(page, sp.log(s.g), lambda m: defect.defect_series(m, few) + exact(m), method, few)
+    show_series(page, s.g, lambda m: defect.StepSeries(m, few).factor(), method, few)
+    show_series(page, sp.log(s.g), lambda m: defect.StepSeries(m, few).log_factor(), method, few)
     page.say("The exact flow multiplies $Y$ by the exponential of")
-    page.equal(s.step_integral, ring_series(exact(method), few))
+    page.equal(s.step_integral, ring_series(defect.StepSeries(method, few).exact(), few))
     further = f", with each series carried on to $h_n^{{{order}}}$" if order > few else ""
     page.say(f"The step's defect is the difference of the two logarithms{further}:")
     terms = defect.local_defect(method, order)
@@ -223,7 +219,7 @@ def derivative_estimate(page: Page) -> None:
         return sp.expand(sum(term.diff(a) * d for a, d in zip(slopes, changes, strict=True)))
 
     series = defect.defect_series(MIDPOINT, 3)
-    logarithm = defect.by_power(series + defect.exact_series(series.ring.gens[1:]), 3)
+    logarithm = defect.by_power(defect.StepSeries(MIDPOINT, 3).log_factor(), 3)
     page.equal(
         change / s.g, power_series({n: variation(c.as_expr()) for n, c in logarithm.items()}, 3)
     )

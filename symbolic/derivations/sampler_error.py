@@ -44,7 +44,7 @@ def sampler_error(page: Page, scheme: Scheme, order: int | None) -> None:
 def _write(page: Page, expansion: Expansion) -> None:
     scheme = expansion.scheme
     page.names, page.order = parameter_names(scheme.parameters), expansion.order
-    if (tableau := scheme.method.tableau) and tableau.digits and not tableau.unrounded:
+    if (tableau := scheme.method.tableau) and tableau.is_rounded:
         page.digits = tableau.digits
         page.say(
             f"The method's entries are rounded, to about {tableau.digits} digits. The numbers "

@@ -33,8 +33,9 @@ def cancellation(page: Page) -> None:
     page.say("CondOT has $α_t = t$ and $β_t = 1−t$, so its variance is a quadratic:")
     page.equal(s.rate(s.condot_variance(), 3), 0)
     page.say("That ties the field's higher derivatives to the first two:")
-    for slope in defect.defect_series(MIDPOINT, 4).ring.gens[3:]:
-        page.equal(slope.as_expr(), tidy(defect.under_condot(slope).as_expr()), given=condot)
+    integral = defect.StepSeries(MIDPOINT, 4, condot=True).exact()
+    for n, slope in enumerate(defect.field_symbols(4)[2:], start=3):
+        page.equal(slope, tidy(integral.coeff_wrt(0, n).as_expr() * sp.factorial(n)), given=condot)
     page.say(f"In midpoint's {s.DEFECT} they cancel the term in $h_n^3$, and shorten the next:")
     series = defect.condot_series(MIDPOINT, 4)
     page.equal(s.local_defect, ring_series(series, 4), given=_on_condot_step(MIDPOINT))

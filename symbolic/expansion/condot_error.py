@@ -79,7 +79,7 @@ def integrate_under_condot(polynomial: Polynomial, weight: int) -> sp.Expr:
             for i in (0, 1)
         )
         return without + domain.ext.as_expr() * with_root
-    numerator = defect.substitute(polynomial, _numerators(), IN_Y)
+    numerator = defect.substitute(polynomial, _numerators().__getitem__, IN_Y)
     return integral_in_y(numerator, weight, substitution().time.diff(y) ** (1 - weight))
 
 

@@ -17,7 +17,7 @@ from sympy.polys.ring_series import rs_integrate, rs_mul
 from sympy.polys.rings import PolyRing, ring
 
 from condot.symbolic import path
-from condot.symbolic.expansion.defect import Polynomial, numbers_of
+from condot.symbolic.expansion.defect import Polynomial, chain_rule, numbers_of, substitute
 from condot.symbolic.formula import Formula, derivatives
 from condot.symbolic.methods.butcher import Tableau
 from condot.symbolic.methods.round_off import significant
@@ -115,7 +115,7 @@ class Cumulants:
 
     def by_a(self, polynomial: Polynomial) -> Polynomial:
         """∂/∂a of a polynomial in the cumulants: they are the derivatives of one function."""
-        return self.chain(polynomial, dict(pairwise(self.kappa)))
+        return chain_rule(dict(pairwise(self.kappa)), polynomial)
 
     @cached_property
     def by_b(self) -> tuple[Polynomial, ...]:
@@ -125,11 +125,11 @@ class Cumulants:
 
     def by_x(self, polynomial: Polynomial) -> Polynomial:
         """∂/∂x at a fixed time."""
-        return self.chain(polynomial, self._x_rates)
+        return chain_rule(self._x_rates, polynomial)
 
     def by_t(self, polynomial: Polynomial) -> Polynomial:
         """∂/∂t at a fixed x."""
-        return self.chain(polynomial, self._t_rates)
+        return chain_rule(self._t_rates, polynomial)
 
     def field(self, in_t: int, in_x: int) -> Polynomial:
         """A partial derivative of the field."""
@@ -144,17 +144,7 @@ class Cumulants:
     def from_field(self, term: Polynomial) -> Polynomial:
         """A coefficient of `field_defect`, with each derivative of the field written out."""
         orders = field_orders(term.ring.ngens - 1)
-        total = self.ring.zero
-        for (_, *powers), coefficient in term.items():
-            product = self.ring.ground_new(self.ring.domain.convert(coefficient, term.ring.domain))
-            for order, power in zip(orders, powers, strict=True):
-                product *= self.field(*order) ** power if power else 1
-            total += product
-        return total
-
-    def chain(self, polynomial: Polynomial, rates: Mapping[Polynomial, Polynomial]) -> Polynomial:
-        """The chain rule, from the derivatives of some generators."""
-        return sum((polynomial.diff(x) * rate for x, rate in rates.items()), self.ring.zero)
+        return substitute(term, lambda k: self.field(*orders[k]), self.ring)
 
     def _with_residual(
         self, rates: dict[Polynomial, Polynomial], own: sp.Expr
@@ -189,7 +179,7 @@ def schedule_jets(signal: sp.Expr, noise: sp.Expr, count: int) -> dict[sp.Symbol
 def calculus(method: Tableau, power: int, jets: Mapping[sp.Symbol, sp.Expr]) -> Cumulants:
     """The ring for this tableau and schedule, up to h^power."""
     constants = tuple((name, value) for name, value in jets.items() if value.is_Rational)
-    return _calculus(power, constants, _numbers(method))
+    return _calculus(power, constants, numbers_of(method.entries))
 
 
 @lru_cache(maxsize=16)
@@ -197,10 +187,6 @@ def _calculus(
     power: int, constants: tuple[tuple[sp.Symbol, sp.Expr], ...], domain: Domain
 ) -> Cumulants:
     return Cumulants(power, dict(constants), domain)
-
-
-def _numbers(method: Tableau) -> Domain:
-    return numbers_of([sp.S(entry) for row in (*method.a, method.b) for entry in row])
 
 
 def field_orders(count: int) -> Sequence[tuple[int, int]]:
@@ -216,16 +202,13 @@ def field_defect(method: Tableau, power: int) -> Polynomial:
     """
     orders = field_orders(power * (power + 1) // 2)
     names = (sp.Symbol(f"u_{i}_{j}", real=True) for i, j in orders)
-    algebra, h, *partials = ring((path.h, *names), _numbers(method))
-
-    def number(entry: Fraction) -> Polynomial:
-        return algebra.ground_new(algebra.domain.from_sympy(sp.S(entry)))
+    algebra, h, *partials = ring((path.h, *names), numbers_of(method.entries))
 
     def rate(node: Fraction, shift: Polynomial) -> Polynomial:
         """Taylor's series of u(t + node·h, x + shift)."""
         lags, shifts = [algebra.one], [algebra.one]
         for _ in range(power - 1):
-            lags.append(lags[-1] * h * number(node))
+            lags.append(lags[-1] * h * algebra(sp.S(node)))
             shifts.append(rs_mul(shifts[-1], shift, h, power))
         terms = (
             rs_mul(lags[i] * u, shifts[j], h, power) / (factorial(i) * factorial(j))
@@ -236,7 +219,7 @@ def field_defect(method: Tableau, power: int) -> Polynomial:
     exact = algebra.zero
     for _ in range(power):  # each round of Picard's iteration settles one more term
         exact = rs_integrate(rate(Fraction(1), exact), h)
-    return method.step(rate, algebra.zero, h, number) - exact
+    return method.step(rate, algebra.zero, h, lambda entry: algebra(sp.S(entry))) - exact
 
 
 def field_term(method: Tableau, power: int) -> Polynomial:

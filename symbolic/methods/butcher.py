@@ -56,10 +56,19 @@ class Tableau:
         return tuple(dict.fromkeys(self.c))
 
     @property
+    def entries(self) -> tuple[Fraction, ...]:
+        """All the entries of `a`, row by row, and then those of `b`."""
+        return tuple(x for row in (*self.a, self.b) for x in row)
+
+    @property
     def symbols(self) -> tuple[str, ...]:
         """The names of the parameters in its entries. Only derivations take such a tableau."""
-        entries = (x for row in (*self.a, self.b) for x in row)
-        return tuple(sorted({str(s) for x in entries for s in getattr(x, "free_symbols", ())}))
+        return tuple(sorted({str(s) for x in self.entries for s in getattr(x, "free_symbols", ())}))
+
+    @property
+    def is_rounded(self) -> bool:
+        """Whether derivations have only rounded entries to work with, and so show round-off."""
+        return bool(self.digits) and self.unrounded is None
 
     def step(
         self,

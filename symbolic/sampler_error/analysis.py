@@ -11,10 +11,10 @@ from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.algebra.functions import Functions
 from condot.symbolic.algebra.roots import common_zeros, factors_in, roots_of
 from condot.symbolic.algebra.series import Series, SeriesRing, expand
-from condot.symbolic.expansion.defect import leading_defect
 from condot.symbolic.path import lam, mu, t
 from condot.symbolic.sampler_error.course import Course, Jet, general_course, own_course
 from condot.symbolic.sampler_error.defect import Defect, local_defect
+from condot.symbolic.sampler_error.runge_kutta import leading_defect
 from condot.symbolic.sampler_error.total import Expansion
 from condot.symbolic.scheme import Scheme
 
@@ -29,7 +29,7 @@ def first_power(series: Series) -> int | None:
 def expansion_of(scheme: Scheme, order: int | None, *, further: int = 1) -> Expansion:
     """Up to h^order; by default, `further` powers past the first that occurs."""
     course, tableau, negligible = own_course(scheme), scheme.method.tableau, 0
-    if tableau and tableau.digits and not tableau.unrounded:
+    if tableau and tableau.is_rounded:
         course.functions.is_rounded = True
         negligible = leading_defect(tableau, condot=scheme.is_condot)[0]
     if order is not None:
@@ -57,7 +57,7 @@ def _has_defect(scheme: Scheme, course: Course, order: int, negligible: int) -> 
 def general_defect(scheme: Scheme, order: int) -> Defect:
     """The defect on any path, up to h^order."""
     course, tableau = general_course(scheme), scheme.method.tableau
-    course.functions.is_rounded = bool(tableau and tableau.digits and not tableau.unrounded)
+    course.functions.is_rounded = bool(tableau and tableau.is_rounded)
     return local_defect(scheme.method, course, order)
 
 

@@ -8,7 +8,7 @@ from condot.symbolic import path
 from condot.symbolic.expansion import condot_error, corrections, defect, integrals
 from condot.symbolic.methods import step
 from condot.symbolic.path import h, lam, t
-from condot.symbolic.tableau import CATALOGUE, MIDPOINT
+from condot.symbolic.tableau import CATALOGUE, MIDPOINT, Tableau
 
 A0, A1, A2, A3 = defect.field_symbols(4)
 ORDERS = {"euler": 1, "midpoint": 2, "heun2": 2, "ralston": 2, "heun3": 3, "rk4": 4, "rk38": 4}
@@ -86,9 +86,14 @@ def test_defect_against_taylor_coefficients_of_a_plain_step(name):
 
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_condot_series_is_the_general_one_under_condot(name):
-    general = defect.by_power(defect.defect_series(CATALOGUE[name], 8), 8)
+    general = defect.local_defect(CATALOGUE[name], 8)
+    slopes = [A0, A1]
+    while len(slopes) < 8:  # where v‴ = 0
+        slopes.append(slopes[-1].diff(A0) * A1 - slopes[-1].diff(A1) * (6 * A0 * A1 + 4 * A0**3))
+        slopes[-1] = sp.expand(slopes[-1])
+    known = dict(zip(defect.field_symbols(8), slopes, strict=True))
     for power, term in defect.by_power(defect.condot_series(CATALOGUE[name], 8), 8).items():
-        assert defect.under_condot(general[power]).as_expr() == term.as_expr()
+        assert sp.expand(general[power].xreplace(known)) == term.as_expr()
 
 
 def test_condots_defect_and_sign():
@@ -131,3 +136,11 @@ def test_first_residual_is_the_papers_system():
     (unknowns,) = corrections.correction_symbols(1, 3)
     columns = (name * condot_error.response(j) for j, name in enumerate(unknowns, start=1))
     assert same(corrections.residual(1, 3), condot_error.bias() + sum(columns))
+
+
+@pytest.mark.parametrize("node", [sp.sqrt(6) / 4, (7 - sp.sqrt(21)) / 14, sp.Symbol("c")])
+def test_roots_and_symbols_in_a_tableau_go_into_the_coefficients(node):
+    weight = sp.radsimp(1 / (2 * node))
+    term = defect.local_defect(Tableau(((), (node,)), (1 - weight, weight)), 3)[3]
+    expected = (node / 4 - sp.Rational(1, 6)) * A2 + (node - 1) / 2 * A0 * A1 - A0**3 / 6
+    assert sp.expand(term - expected) == 0

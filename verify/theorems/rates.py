@@ -65,8 +65,7 @@ def generic_error(subject: Subject) -> Iterator[Finding]:
 
 
 def superconvergence(subject: Subject) -> Iterator[Finding]:
-    series = defect.by_power(defect.defect_series(MIDPOINT, 4), 4)
-    terms = [defect.under_condot(term).as_expr() for term in series.values()]
+    terms = [x.as_expr() for x in defect.by_power(defect.condot_series(MIDPOINT, 4), 4).values()]
     printed = [0, 0, 0, statements.quartic_defect(*defect.field_symbols(2))]
     yield identity("CondOT's defect: the coefficients of h … h⁴", printed, terms)
     slope, spread = sp.symbols("A v")
@@ -172,8 +171,8 @@ def _may_be_unpredicted(problem: Problem, schedule: Schedule) -> bool:
 
 def _one_step(quantity: str, subject: Subject, schedule: Schedule, power: int) -> list[Finding]:
     """A single step of size 1/S costs the same at any S."""
-    term = defect.defect_series(MIDPOINT, power).coeff_wrt(0, power)
-    ratios = defect.in_variance(defect.under_condot(term) if schedule is CONDOT else term)
+    series = defect.StepSeries(MIDPOINT, power, condot=schedule is CONDOT).defect()
+    ratios = defect.in_variance(series.coeff_wrt(0, power))
     leading = kernel(Formula(ratios.ring.symbols, (ratios.as_expr(),)))
     spread = path.along(path.variance(), *schedule.expressions())
     variance_jet = kernel(
