@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from condot.api.compare import compare as compare
     from condot.api.comparison import Comparison as Comparison
     from condot.api.derive import derive as derive
+    from condot.api.guided import Guided as Guided
     from condot.api.sampling_error import sampling_error as sampling_error
     from condot.api.threshold import threshold as threshold
     from condot.calibration import Calibration as Calibration
@@ -51,6 +52,7 @@ _HOMES = {
     "load_target": "readers",
     "load_mixture": "readers",
     "Mixture": "numeric.mixture.target",
+    "Guided": "api.guided",
     "MixtureError": "numeric.mixture.error",
     "calibrate": "api.calibrate",
     "Calibration": "calibration",

@@ -39,13 +39,13 @@ class GuidedField(Field):
 
 
 @cache
-def condot_coefficients(scale: sp.Expr) -> Formula:
-    """(t, w, w_u) ↦ the factors of x, μ and μ_u in the exact guided velocity along CondOT."""
+def condot_coefficients() -> Formula:
+    """(t, w, w_u, γ) ↦ the factors of x, μ and μ_u in the exact guided velocity along CondOT."""
     velocity = GuidedField(scale=constant_scale).exact_prediction("velocity")
     velocity = path.along(velocity, path.t, path.corrected_noise(sp.S.Zero))
     inputs = path.x, *GuidedField.means
-    factors = (velocity.diff(x).xreplace({constant_scale: scale}) for x in inputs)
-    return Formula.shared((path.t, path.w, w_u), factors)
+    factors = (velocity.diff(x) for x in inputs)
+    return Formula.shared((path.t, path.w, w_u, constant_scale), factors)
 
 
 @cache

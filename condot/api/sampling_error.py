@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 from condot.api import advice
-from condot.api.targets import MixtureLike, as_target, as_target_or_mixture
+from condot.api.targets import MixtureLike, as_target_or_guided, as_target_or_mixture
 from condot.calibration import Calibration
 from condot.errors import InputError
 from condot.limits import MAX_DIGITS, MIN_DIGITS, whole_number
@@ -16,6 +16,7 @@ from condot.models.sampling import as_sampler
 from condot.numeric.arithmetic import ErrorArithmetic, as_error_arithmetic
 from condot.numeric.error import SamplingError, setting_error
 from condot.numeric.grid import GridLike, is_listed
+from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.mixture.error import MixtureError, mixture_error, refuse_draws
 from condot.numeric.problem import Setting
 from condot.numeric.sampler import Sampler
@@ -47,7 +48,7 @@ _Saved = TypeVar("_Saved")
 
 
 def sampling_error(
-    target: TargetLike | MixtureLike | None = None,
+    target: TargetLike | MixtureLike | GuidedPair | None = None,
     beta: str | sp.Expr | Schedule | Calibration | Sampler | None = None,
     steps: int | None = None,
     *,
@@ -67,8 +68,8 @@ def sampling_error(
     """The exact error of a sampler; by default, of CondOT with midpoint steps.
 
     Args:
-        target: A `Target`, or anything that `load_target` reads; or a `Mixture`, its file or a
-            fitted `GaussianMixture`. By default, the one that the calibration was made for.
+        target: A `Target`, or anything that `load_target` reads; a `Guided` pair; or a `Mixture`,
+            its file or a fitted `GaussianMixture`. By default, the calibration's own target.
         beta: The noise schedule, as a formula in t such as "cos(pi*t/2)"; by default "1-t".
         steps: The number of steps.
         alpha: The signal schedule; by default "t".
@@ -86,7 +87,7 @@ def sampling_error(
         start: The first state's standard deviation, or "exact" for the path's own law, with its
             mean. By default it is β at the first time, and the mean is 0.
         model_error: A formula in t and the variance w, which the model adds to the slope of its
-            CondOT field.
+            CondOT field. With guidance, each of the two models adds it, at its own variance.
         samples: For a mixture in more dimensions than one, the number of draws; by default 4,096,
             or as few as 256 for a large mixture.
         seed: Of those draws; by default 0.
@@ -109,7 +110,7 @@ def sampling_error(
     """
     arithmetic = as_error_arithmetic(arithmetic)
     target = None if target is None else as_target_or_mixture(target)
-    if (mixture := None if isinstance(target, Target) else target) is None:
+    if (mixture := None if isinstance(target, Target | GuidedPair) else target) is None:
         refuse_draws(samples, seed)
     if isinstance(beta, Sampler) and sampler is None:
         beta, sampler = None, beta
@@ -159,7 +160,7 @@ def sampling_error(
         as_start(start),
         Field(as_model_error(model_error)),
     )
-    if not isinstance(law, Target):
+    if not isinstance(law, Target | GuidedPair):
         advice.warn(_warnings(setting, False, calibration))
         return mixture_error(law, setting, digits, arithmetic, setting.model_error, samples, seed)
     found = setting_error(law, setting, digits, arithmetic)
@@ -199,10 +200,10 @@ def _opened(
         raise InputError(f"{refusal} To measure its error, give it as {other_flag}.") from None
 
 
-def _target(target: TargetLike | MixtureLike | None) -> Target:
+def _target(target: TargetLike | MixtureLike | GuidedPair | None) -> Target | GuidedPair:
     if target is None:
         raise InputError("the target is missing. Give one, or a calibration as --schedule.")
-    return as_target(cast("TargetLike", target))
+    return as_target_or_guided(cast("TargetLike", target))
 
 
 def _digits(digits: int | None) -> int:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeAlias
 
 from condot.errors import InputError
+from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.target import Target
 from condot.readers import TargetLike, load_target, read
 
@@ -24,10 +25,17 @@ def as_target(target: TargetLike) -> Target:
         return load_target(target)
 
 
-def as_target_or_mixture(target: "TargetLike | MixtureLike") -> "Target | Mixture":
-    """Return the Gaussian or the mixture that `target` is or holds."""
+def as_target_or_guided(target: TargetLike | GuidedPair) -> Target | GuidedPair:
+    """`as_target`, for a call that can take guidance."""
+    return target if isinstance(target, GuidedPair) else as_target(target)
+
+
+def as_target_or_mixture(
+    target: "TargetLike | MixtureLike | GuidedPair",
+) -> "Target | Mixture | GuidedPair":
+    """Return the Gaussian, the guided pair or the mixture that `target` is or holds."""
     with _naming_the_loader():
-        return read(target)
+        return target if isinstance(target, GuidedPair) else read(target)
 
 
 @contextmanager

@@ -119,6 +119,11 @@ def read(
         what = "a Target" if isinstance(source, Target) else source
         refuse_flags(what, flags | {"--standardize": standardize or None})
         return source if isinstance(source, Target) else Target.paper(source[6:])
+    if hasattr(type(source), "gaussian") and hasattr(source, "unconditional"):
+        raise InputError(
+            "this call takes one Gaussian, and cannot pose guidance. sampling_error and compare "
+            "can. For the Gaussian where the guided flow ends, give guided.gaussian()."
+        )
     if is_mixture_object(source):
         if not mixtures:
             raise one_gaussian_only()

@@ -15,7 +15,7 @@ from condot.numeric.arithmetic.choice import (
     finer,
     iterating,
 )
-from condot.numeric.arithmetic.conversion import centres, to_ball, to_fraction
+from condot.numeric.arithmetic.conversion import centres, from_balls, to_ball, to_fraction
 from condot.numeric.arithmetic.float64 import FLOAT64
 from condot.numeric.arithmetic.interface import (
     Arithmetic,
@@ -62,6 +62,7 @@ __all__ = [
     "enclosing",
     "finer",
     "from_ball_matrix",
+    "from_balls",
     "iterating",
     "matrix_product",
     "pseudo_inverse",

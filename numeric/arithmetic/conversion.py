@@ -7,7 +7,10 @@ import flint
 import mpmath
 import numpy as np
 
-from condot.numeric.arithmetic.interface import Array, Ball, Exact, Number
+from condot.numeric.arithmetic.arb import Balls
+from condot.numeric.arithmetic.float64 import Float64
+from condot.numeric.arithmetic.interface import Arithmetic, Array, Ball, Exact, Number
+from condot.numeric.arithmetic.multiprecision import MpmathIntervals
 
 
 def to_fraction(value: Number | Exact) -> Fraction:
@@ -26,13 +29,13 @@ def to_fraction(value: Number | Exact) -> Fraction:
 
 
 def to_ball(value: Number) -> Ball:
-    """A ball as it is, or one with the centre and the width of mpmath's interval or float.
+    """A ball as it is, or one with the centre and the width of a float or mpmath's interval.
 
     It serves to count digits in one way. The centre is exact, whatever flint's precision.
     """
     number: Any = value
-    if isinstance(number, flint.arb):
-        return number
+    if isinstance(number, flint.arb | float | int):
+        return number if isinstance(number, flint.arb) else flint.arb(number)
     libmp = mpmath.libmp
     low, high = getattr(number, "_mpi_", None) or (number._mpf_, number._mpf_)
     if {low, high} & {libmp.finf, libmp.fninf, libmp.fnan}:
@@ -42,6 +45,23 @@ def to_ball(value: Number) -> Ball:
     centre = libmp.mpf_shift(libmp.mpf_add(low, high, bits, "d"), -1)
     radius = libmp.mpf_sub(high, centre, 30, "u"), libmp.mpf_sub(centre, low, 30, "u")
     return flint.arb(_signed(centre), _signed(radius[libmp.mpf_lt(*radius)]))
+
+
+def from_balls(numbers: Arithmetic, values: Array) -> Array:
+    """Balls as numbers of any arithmetic. Intervals keep the radii, and floats only the centres."""
+    if isinstance(numbers, Balls):
+        return values.copy()
+    if isinstance(numbers, Float64):
+        return values.astype(float)
+    is_finite = np.array([x.is_finite() for x in values])
+    finite = [x if x.is_finite() else flint.arb(0) for x in values]
+    found = numbers.array(map(to_fraction, finite))
+    if isinstance(numbers, MpmathIntervals):
+        radii = numbers.array(to_fraction(x.rad()) for x in finite)
+        found = found + radii * numbers.context.mpf([-1, 1])
+    if not is_finite.all():
+        found[~is_finite] = numbers.apply("log", numbers.ratio(-1, 1))  # NaN
+    return found
 
 
 def centres(values: Array) -> Array:

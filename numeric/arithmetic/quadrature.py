@@ -15,7 +15,7 @@ _MAX_EVALUATIONS = 20_000
 _MEROMORPHIC = {"exp", "sin", "cos", "tan", "cot", "sinh", "cosh", "tanh"}
 
 
-class _ComplexBalls:
+class ComplexBalls:
     """The integrator's error bound holds only if a ball that meets a branch cut gives NaN."""
 
     def __init__(self, analytic: bool) -> None:
@@ -31,8 +31,8 @@ class _ComplexBalls:
         z = flint.acb(arguments[0])
         if name == "power":
             return z.pow(arguments[1], analytic=self._analytic)
-        if name in ("sqrt", "log"):
-            return getattr(z, name)(analytic=self._analytic)
+        if name in ("sqrt", "log", "abs"):
+            return getattr(z, "real_abs" if name == "abs" else name)(analytic=self._analytic)
         if name in ("atan", "asinh"):
             is_safe = abs(z.imag) < 1 or not z.real.contains(0)
         elif name in ("asin", "acos", "atanh"):
@@ -58,7 +58,7 @@ def integrate(integrand: Callable[[Arithmetic, flint.acb], flint.acb]) -> Ball |
         nonlocal calls
         try:
             calls += 1
-            return flint.acb(0 if raised else integrand(_ComplexBalls(analytic), time))
+            return flint.acb(0 if raised else integrand(ComplexBalls(analytic), time))
         except BaseException as error:
             raised.append(error)
             return flint.acb(0)

@@ -18,6 +18,7 @@ from condot.numeric.error.exact import (
     reference_error,
     setting_error,
 )
+from condot.numeric.error.guided import directions_of
 from condot.numeric.error.result import SamplingError
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "Distances",
     "SamplingError",
     "check_mpmath_size",
+    "directions_of",
     "distances",
     "exact_error",
     "fast_products",

@@ -8,6 +8,7 @@ import sympy as sp
 
 from condot.numeric.arithmetic import Arithmetic, Array, Values
 from condot.numeric.arithmetic.kernels import kernel
+from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.target import Target
 from condot.symbolic import law
 from condot.symbolic.field import Field
@@ -24,7 +25,10 @@ class Directions:
         field: The model's answers.
         variances: For each of `field.variances`, its value in each direction.
         multiplicities: How many coordinates each direction stands for.
+        guided: The two Gaussians and the scale, if the field is guided.
     """
+
+    guided: GuidedPair | None = None
 
     def __init__(self, target: Target, model_error: sp.Expr = sp.S.Zero) -> None:
         self.target, self.field = target, Field(model_error)

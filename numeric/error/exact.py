@@ -18,9 +18,11 @@ from condot.numeric.error.directions import Directions
 from condot.numeric.error.distance import distances
 from condot.numeric.error.doubles import float_figures
 from condot.numeric.error.gamma_products import gamma_pays, gamma_products
+from condot.numeric.error.guided import directions_of
 from condot.numeric.error.law import stepped_law
 from condot.numeric.error.products import Products, products
 from condot.numeric.error.result import SamplingError
+from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.problem import Problem, Setting
 from condot.numeric.real import real
 from condot.numeric.schedule import PolynomialSchedule, Schedule
@@ -95,6 +97,7 @@ def measured(
         problem=problem,
         schedule=setting.schedule if setting else None,
         setting=setting,
+        guided=directions.guided,
         model_error=directions.field.model_error,
         field_evaluations=(problem.field_evaluations if problem else steps.evaluations),
     )
@@ -112,7 +115,7 @@ def _unconfirmed(directions: Directions, *, is_tableau: bool) -> InputError:
 
 
 def setting_error(
-    target: Target,
+    target: Target | GuidedPair,
     setting: Setting,
     digits: int,
     arithmetic: ErrorArithmetic = "balls",
@@ -121,7 +124,8 @@ def setting_error(
     all_digits: bool = True,
 ) -> SamplingError:
     """`measured`, for a method's steps."""
-    directions, steps = Directions(target, setting.model_error), MethodSteps(setting)
+    directions = directions_of(target, setting.model_error)
+    steps = MethodSteps(replace(setting, field=directions.field))
     return measured(directions, steps, digits, arithmetic, signs=signs, all_digits=all_digits)
 
 

@@ -11,6 +11,7 @@ import sympy as sp
 
 from condot.errors import InputError
 from condot.numeric.arithmetic import FloatArray
+from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.problem import Problem, Setting
 from condot.numeric.real import Real
 from condot.numeric.schedule import Schedule
@@ -62,13 +63,15 @@ class SamplingError:
         problem: The target, grid and tableau, if nothing but those and a schedule was run.
         schedule: α and β; None for a sampler that was given as a table.
         has_positive_factors: Whether every step factor is positive, if that was asked.
-        target: The Gaussian that was sampled.
+        target: The Gaussian that was sampled. With guidance, it is where the exact flow ends, with
+            an entry in `variances` for each pair of a conditional and an unconditional variance.
+        guided: The `Guided` target, if there was one.
         setting: All that was run: its `method`, `schedule`, `grid`, `span`, `start` and
             `model_error`. None for a table.
         model_error: What the model added to its slope, in t and w; for a table too.
         field_evaluations: The number of model calls.
         metrics: The figure in each metric, by its name, such as "w2".
-        other_mean_factors: If the field has more means than one, the factors of the others.
+        other_mean_factors: With guidance, one tuple: the factors of the unconditional mean.
         meets_limit: Whether the model was called where β = 0 in a direction of variance 0. The
             field is 0/0 there, and was taken to be its limit as the variance falls to 0.
 
@@ -95,6 +98,7 @@ class SamplingError:
     metrics: Mapping[str, Real] = field(default_factory=dict, compare=False)
     other_mean_factors: tuple[Sequence[Real], ...] = ()
     meets_limit: bool = False
+    guided: GuidedPair | None = None
 
     def __post_init__(self) -> None:
         if self.problem is not None:
@@ -137,7 +141,7 @@ class SamplingError:
         setting = self.setting
         if setting is None and self.problem and self.schedule:
             setting = Setting(as_method(self.problem.method), self.schedule, self.problem.grid)
-        return predicted(self.target, setting) if setting else None
+        return predicted(self.target, setting) if setting and not self.guided else None
 
     def mean(self) -> FloatArray:
         """The output's mean.
@@ -152,8 +156,9 @@ class SamplingError:
             [3.0, 5.0]
         """
         target = self.target
-        mean = np.array(target.mean or np.zeros(target.dimension), dtype=float)
-        return target.apply(self.mean_factors, mean)
+        means = self.guided.means if self.guided else [target.mean or np.zeros(target.dimension)]
+        terms = zip((self.mean_factors, *self.other_mean_factors), means, strict=True)
+        return np.asarray(sum(target.apply(x, np.array(mean, dtype=float)) for x, mean in terms))
 
     def covariance(self) -> FloatArray:
         """The output's covariance.

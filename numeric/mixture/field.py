@@ -4,9 +4,9 @@ Arrays here have three axes: the component, the point and the coordinate.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
-Batch: TypeAlias = Any  # an array of NumPy, JAX or torch, which share no base class
+from condot.numeric.arithmetic.libraries import Batch as Batch
 
 
 class Field(NamedTuple):

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol, Self
@@ -15,11 +14,12 @@ from condot.errors import InputError
 from condot.limits import MAX_TEXT_BYTES
 from condot.numeric.arithmetic import FLOAT64, Array, FloatArray
 from condot.numeric.arithmetic.kernels import kernel
+from condot.numeric.arithmetic.libraries import Points
 from condot.numeric.mixture.components import checked_components
 from condot.numeric.mixture.field import Batch, Field, float_odds
 from condot.numeric.mixture.forms import EXAMPLE, Arguments, arguments_in
 from condot.numeric.target import Numbers, Target
-from condot.numeric.target.entries import counted, shape_text, unique_keys
+from condot.numeric.target.entries import counted, unique_keys
 from condot.symbolic.exact import exact_text
 from condot.symbolic.mixture import condot_component
 
@@ -209,25 +209,14 @@ class Mixture:
             >>> condot.sample(mixture.velocity, np.ones(1), rk4).round(3)
             array([1.238])
         """
-        x, xp = _with_library(x)
-        dtype = x.dtype if x.dtype in (xp.float32, xp.float64) else xp.float32
-        where = {"device": x.device} if xp.__name__ == "torch" else {}
-
-        def wide(values: Batch) -> Batch:
-            if hasattr(values, "to"):  # unlike `asarray`, this keeps a tensor's gradient
-                return values.to(dtype=dtype, **where)
-            return xp.asarray(values, dtype=dtype, **where)
-
-        points, times = self._points(wide(x)), wide(t).reshape(-1, 1)
-        if len(times) not in (1, len(points)):
-            raise InputError(f"{len(times)} times are given for {len(points)} points. Give one.")
+        points = Points(x, t, self.dimension, "the mixture")
+        xp, wide, times = points.library, points.converted, points.times
         *law, values, slopes = kernel(condot_component())(
             FLOAT64, times, wide(self.variances)[:, None], wide(self.means)[:, None]
         )
         axes = None if self.axes is None else wide(self.axes)
         field = Field.of(wide(np.log(self.weights)), law, [(values, slopes)], axes, xp.log)
-        answer = field.predictions(points, float_odds(xp))[0].reshape(x.shape)
-        return answer.to(x.dtype) if where else answer.astype(x.dtype)
+        return points.restored(field.predictions(points.rows, float_odds(xp))[0])
 
     def describe(self) -> str:
         """Its size, in words.
@@ -239,15 +228,6 @@ class Mixture:
         """
         count, dimension = self.means.shape
         return f"{counted(count, 'component')} in {counted(dimension, 'dimension')}"
-
-    def _points(self, x: Batch) -> Batch:
-        shape, size = tuple(x.shape), self.dimension
-        if size > 1 and size not in (np.prod(shape[-1:]), np.prod(shape[1:])):
-            raise InputError(
-                f"x has the shape {shape_text(shape)}, and the mixture has dimension {size}. Give "
-                f"rows of {size} entries."
-            )
-        return x.reshape(-1, size)
 
     def _covariances(self, axes: FloatArray) -> Array:
         matrices = (axes * self.variances[:, None]) @ axes.mT
@@ -277,13 +257,3 @@ def _json(source: str | os.PathLike[str]) -> object:
 def _decimal(text: str) -> float | str:
     """A float, unless that would lose digits that the file has."""
     return float(text) if len(text) < 16 or repr(float(text)) == text else text
-
-
-def _with_library(x: Batch) -> tuple[Batch, Any]:
-    """x as an array of floats, and the module whose functions take it."""
-    torch = sys.modules.get("torch")  # whoever holds a tensor has imported it
-    if torch and isinstance(x, torch.Tensor):
-        return x if x.is_floating_point() else x.double(), torch
-    xp = getattr(x, "__array_namespace__", lambda: np)()
-    x = xp.asarray(x)
-    return x if xp.isdtype(x.dtype, "real floating") else x.astype(float), xp

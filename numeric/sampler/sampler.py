@@ -16,8 +16,9 @@ from condot.atomic import write_atomically
 from condot.errors import InputError, excerpt
 from condot.limits import MAX_STEPPED, whole_number
 from condot.numeric.arithmetic import FLOAT64, ErrorArithmetic
-from condot.numeric.error import Directions, SamplingError, measured
+from condot.numeric.error import SamplingError, directions_of, measured
 from condot.numeric.grid import Grid, GridLike
+from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.problem import Setting
 from condot.numeric.sampler import entries
 from condot.numeric.sampler.compiled import TableSteps
@@ -340,11 +341,11 @@ def compiled(sampler: Sampler) -> TableSteps:
 
 
 def sampler_error(
-    target: Target,
+    target: Target | GuidedPair,
     sampler: Sampler,
     digits: int,
     arithmetic: ErrorArithmetic = "balls",
     model_error: sp.Expr = sp.S.Zero,
 ) -> SamplingError:
     """The error of a table on the field of `target`, with `digits` confirmed digits."""
-    return measured(Directions(target, model_error), compiled(sampler), digits, arithmetic)
+    return measured(directions_of(target, model_error), compiled(sampler), digits, arithmetic)

@@ -3,6 +3,7 @@
 import math
 import operator
 import re
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -342,7 +343,7 @@ class Target:
             True
         """
         errors = self.round_off or (0.0,) * len(self.variances)
-        first = int(self.variances[0] == 0)
+        first = bisect_right(self.variances, 0)
         least = self.variances[first]
         # A variance that is hardly above the round-off must still leave the interval positive.
         low = least - min(Fraction(errors[first]), least * Fraction(15, 16))
@@ -363,7 +364,7 @@ class Target:
             return None
         least, most = (
             max(round(math.log10(float(self.variances[i]) / self.round_off[i])), 0)
-            for i in (int(self.variances[0] == 0), -1)
+            for i in (bisect_right(self.variances, 0), -1)
         )
         smallest = f", and {least} of the smallest" * (least < most - 1)
         return (

@@ -1,0 +1,92 @@
+"""A guided pair of Gaussians as the law of a sampler's output sees it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy as sp
+
+from condot.numeric.arithmetic import Arithmetic, Array, Values, from_balls, to_ball
+from condot.numeric.error.directions import Directions
+from condot.numeric.guidance.flow import flow_law
+from condot.numeric.guidance.pair import GuidedPair
+from condot.numeric.target import Target
+from condot.symbolic.guidance import GuidedField
+
+_FLOAT_DIGITS = 24
+
+
+def directions_of(target: Target | GuidedPair, model_error: sp.Expr = sp.S.Zero) -> Directions:
+    """The directions of any target on which a sampler's output is Gaussian."""
+    if isinstance(target, GuidedPair):
+        return GuidedDirections(target, model_error)
+    return Directions(target, model_error)
+
+
+class GuidedDirections(Directions):
+    """The distinct pairs of a conditional and an unconditional variance, and the guided field."""
+
+    def __init__(self, guided: GuidedPair, model_error: sp.Expr = sp.S.Zero) -> None:
+        super().__init__(guided.end[0])
+        self.guided, self.variances = guided, guided.end[1]
+        self.field = GuidedField(model_error, guided.scale)
+        self._scale, self._means = guided.scale, guided.means
+
+    @cached_property
+    def has_mean(self) -> bool:
+        return any(map(any, self._means))
+
+    def exact_law(
+        self, numbers: Arithmetic, variances: Sequence[Array], at: Sequence[Values] | None = None
+    ) -> tuple[Values, ...]:
+        """Computed in balls for every arithmetic, since only Arb encloses these functions.
+
+        At the flow's end the means' factors are left out unless there is a mean, as they are slow.
+        """
+        given = _Variances([np.fromiter(map(to_ball, column), object) for column in variances])
+        digits = getattr(numbers, "digits", _FLOAT_DIGITS)
+        if at is None:
+            law = _end_law(self._scale, digits, given, self.has_mean)
+        else:
+            law = flow_law(self._scale, digits, given.columns, [to_ball(x) for x in at])
+        return tuple(from_balls(numbers, part) for part in law)
+
+    def mean_coordinates(self, numbers: Arithmetic, rows: slice) -> list[Sequence[Array]]:
+        def roots(signed_squares: Array) -> Array:
+            sizes: Array = numbers.apply("sqrt", numbers.array(abs(signed_squares[rows])))
+            return np.where(signed_squares[rows] < 0, -sizes, sizes)
+
+        return [[roots(part) for part in axis] for axis in self._signed_squares]
+
+    @cached_property
+    def _signed_squares(self) -> list[list[Array]]:
+        """`mean_coordinates` as x·|x|, which is exact. The first axis is along the first mean."""
+        first, second = self._means
+        own, other, apart = (
+            np.array(replace(self.target, mean=tuple(mean)).mean_weights(), dtype=object)
+            for mean in (first, second, first - second)
+        )
+        product = (own + other - apart) / 2
+        along = product * abs(product) / np.where(own == 0, 1, own)
+        return [[own, along], [own * 0, np.maximum(other - abs(along), 0)]]
+
+
+class _Variances:
+    """Arrays of balls as the key of a cache."""
+
+    def __init__(self, columns: Sequence[Array]) -> None:
+        self.columns = columns
+        self._key = tuple((x.mid().man_exp(), x.rad().man_exp()) for c in columns for x in c)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Variances) and self._key == other._key
+
+
+@lru_cache(maxsize=32)
+def _end_law(scale: sp.Expr, digits: int, variances: _Variances, with_means: bool) -> list[Array]:
+    """It is kept, since a comparison or a search measures many samplers against one flow."""
+    return flow_law(scale, digits, variances.columns, with_means=with_means)
