@@ -30,7 +30,8 @@ MAX_ENTRIES = 2**22  # of one covariance for each pair
 
 # A border's depth is the z for which two components overlap by exp(−z²/2) of the lighter one.
 # Plain draws reach shallower borders, and float64 cannot resolve deeper ones.
-_LEAST_DEPTH, _MOST_DEPTH, _DEPTH_STEP = 1.75, 8, 0.7
+_LEAST_DEPTH, _MOST_DEPTH, _DEPTH_STEP = 1.75, 8, 0.35
+_FINAL_DEPTH = 0.5  # the least at t=1
 _EXPONENTS = expit(np.linspace(-6, 6, 49))[:, None]
 _PROBES = 8  # draws that tell whether other components hide a border
 _HIDDEN = 0.02
@@ -146,7 +147,8 @@ def _borders(mixture: Mixture, components: list[int]) -> Iterator[Proposal]:
         for (k, j), wanted in list(next_depths.items()):
             border = snapshot.border(k, j)
             overlap = border.log_mass - math.log(mixture.weights[[k, j]].min())
-            if (depth := math.sqrt(max(-2 * overlap, 0))) < wanted:
+            # Components that overlap to the end still have draws that stay undecided between them.
+            if (depth := math.sqrt(max(-2 * overlap, 0))) < (wanted if time < 1 else _FINAL_DEPTH):
                 continue
             next_depths[k, j] = depth + _DEPTH_STEP
             if depth + _DEPTH_STEP > _MOST_DEPTH:
