@@ -6,6 +6,7 @@ from typing import NamedTuple
 from condot.verify.findings import Finding
 from condot.verify.subject import Subject
 from condot.verify.theorems import (
+    any_method,
     any_table,
     arithmetics,
     calibration,
@@ -87,6 +88,11 @@ CHECKS = {
         calibration.higher_order,
         ("beyond the paper",),
         "θ = K/S + … + K_n/Sⁿ makes J of order 2n + 6.",
+    ),
+    "any-method": _Entry(
+        any_method.any_method,
+        ("beyond the paper",),
+        "A method whose leading error vanishes at θ* is exact at θ* + K/S + O(S⁻²).",
     ),
     "count": _Entry(
         nodal.count,

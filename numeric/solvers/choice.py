@@ -6,11 +6,12 @@ from condot.errors import InputError, excerpt
 from condot.limits import MAX_DEGREE, whole_number
 from condot.numeric.arithmetic import ArithmeticName, as_arithmetic
 from condot.numeric.error import SamplingError, exact_error
-from condot.numeric.problem import Problem
-from condot.numeric.schedule import FamilySchedule, Schedule
+from condot.numeric.problem import Problem, Setting
+from condot.numeric.schedule import CONDOT, FamilySchedule, Schedule
 from condot.numeric.solvers import closed_form
 from condot.numeric.solvers.polynomial import auto
 from condot.numeric.solvers.solution import Solution
+from condot.symbolic.methods.method import Method
 
 SOLVERS = ("auto", *closed_form.SOLVERS, "paper", "first-order", "higher-order")
 _DEFAULT_ORDER = 3
@@ -33,7 +34,7 @@ class Solver:
             auto.check_size(problem, self.degree, gentle=self.gentle)
         elif self.name in closed_form.SOLVERS:
             closed_form.check(problem, self.name)
-        elif not problem.is_papers_setting:
+        elif not problem.is_papers_setting and self.name != "first-order":
             raise InputError(
                 f"--solver {self.name} needs the midpoint method, the uniform grid and positive "
                 "variances. Use --solver auto."
@@ -75,10 +76,14 @@ class Solver:
             from condot.numeric.solvers.paper import papers_root
 
             return papers_root(problem, digits, self.arithmetic)
+        if self.name == "first-order":
+            from condot.numeric.asymptotics.first_order import first_order_schedule
+
+            setting = Setting(Method.of_tableau(problem.method), CONDOT, problem.grid)
+            return Solution(first_order_schedule(problem.target.variances, setting, digits), 0)
         from condot.numeric.asymptotics.corrections import corrected_schedule
 
         order = _DEFAULT_ORDER if self.order is None else self.order
-        order = 1 if self.name == "first-order" else order
         steps = problem.grid.steps
         return Solution(corrected_schedule(problem.target.variances, steps, order, digits), 0)
 

@@ -15,6 +15,7 @@ from condot.symbolic.derivations import (
     sampler_error,
     splitting,
     superconvergence,
+    theorem,
 )
 from condot.symbolic.expansion.cumulants import MAX_POWER
 from condot.symbolic.field import EXACT_FIELD
@@ -96,6 +97,13 @@ CATALOGUE = {
         sampler_error.sampler_error,
         method=True,
         order=Choice(None, MAX_ORDER),
+        formulas=("alpha", "beta", "grid", "span", "start", "parameters"),
+    ),
+    "calibration": Entry(
+        "Exact calibration of any method",
+        theorem.calibration,
+        method=True,
+        distinct=Choice(None, 8),
         formulas=("alpha", "beta", "grid", "span", "start", "parameters"),
     ),
     "model-error": Entry(

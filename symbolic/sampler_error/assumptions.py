@@ -56,7 +56,7 @@ class Assumptions:
 
     def _derived_again(self, numbers: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> Expansion:
         general = self._expansion
-        scheme = _with_values(general.scheme, dict(numbers))
+        scheme = with_values(general.scheme, dict(numbers))
         course = own_course(scheme)
         course.functions.is_rounded = general.course.functions.is_rounded
         return Expansion(scheme, course, general.order, general.negligible)
@@ -106,12 +106,13 @@ def _substituted(formula: sp.Expr, values: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
     return formula.func(*parts)
 
 
-def _with_values(scheme: Scheme, values: dict[sp.Symbol, sp.Expr]) -> Scheme:
+def with_values(scheme: Scheme, values: dict[sp.Symbol, sp.Expr]) -> Scheme:
+    """Put numbers in place of some or all of the scheme's parameters."""
     return replace(
         scheme.mapped(lambda formula: _substituted(formula, values)),
         method=scheme.method.with_values(values) if values else scheme.method,
-        parameters=(),
-        positive=(),
+        parameters=tuple(x for x in scheme.parameters if x not in values),
+        positive=tuple(x for x in scheme.positive if x not in values),
     )
 
 

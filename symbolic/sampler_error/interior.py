@@ -22,7 +22,7 @@ from condot.symbolic.algebra.roots import roots_of
 from condot.symbolic.algebra.series import Limit, Series, SeriesRing, expand
 from condot.symbolic.algebra.zeros import Curve
 from condot.symbolic.path import lam, t
-from condot.symbolic.sampler_error.course import Course, own_course
+from condot.symbolic.sampler_error.course import Course, Jet, own_course
 from condot.symbolic.sampler_error.defect import Defect, deep_enough, errors, steps_of, to_order
 from condot.symbolic.sampler_error.ends import is_polynomial
 from condot.symbolic.sampler_error.walk import Walk
@@ -59,7 +59,7 @@ def look_inside(scheme: Scheme, course: Course, defect: Defect, order: int) -> I
     limit: Limit = math.inf
     place = ""
     for condition in dict.fromkeys(_conditions(scheme, course, defect.log_factor.ring)):
-        if condition.arguments:
+        if condition.arguments or condition.expression.has(Jet):
             kept.append(condition)
         elif condition.relation == "≠":
             kinks += [condition] if zeros(condition, {}) else []

@@ -17,7 +17,7 @@ from condot.symbolic.checking.extrapolation import Claim, ExpansionCheck
 from condot.symbolic.methods.method import Method
 from condot.symbolic.tableau import Tableau
 from condot.symbolic.typeset import markup
-from condot.symbolic.typeset.page import Equation
+from condot.symbolic.typeset.page import Equation, Headed
 from condot.symbolic.typeset.results import Function, Result
 
 _File: TypeAlias = str | os.PathLike[str] | None
@@ -243,7 +243,10 @@ class Derivation:
                 )
                 if isinstance(before, str) and isinstance(step, str):
                     yield r"\par\smallskip"
-                if isinstance(step, str):
+                if isinstance(step, Headed):
+                    heading, rest = markup.sentence_latex(step).replace("–", "--").split(". ", 1)
+                    yield rf"\par\medskip\textbf{{{heading}.}} {rest}"
+                elif isinstance(step, str):
                     yield markup.sentence_latex(step).replace("–", "--")
                 elif step and is_short:
                     rows.append((step.latex[0].replace("& ", "", 1), label))

@@ -25,6 +25,10 @@ class DerivationError(Exception):
     """A step failed its check. That is a fault in condot, not in the input."""
 
 
+class Headed(str):
+    """A paragraph whose first sentence is its heading, such as "Proposition."."""
+
+
 @dataclass(frozen=True)
 class Equation:
     """A chain of equal `sides`, and its lines in both forms. It may open with a definition.
