@@ -123,7 +123,7 @@ def bias(page: Page) -> None:
         "From $y = −√{λ_k}$ to $y = 1/√{λ_k}$ the arctangent grows by $π/2$, whatever $λ_k$ is, so",
         provided=ends == [-sp.sqrt(lam), 1 / sp.sqrt(lam)] and change.angle == sp.pi / 2,
     )
-    value = condot_error.integrate_under_condot(defect.condot_series(MIDPOINT, 4).ring(quartic), 4)
+    value = integrals.condot_integral(quartic.subs(s.A, slope))
     page.equal(s.over_path(quartic), scale * sp.Integral(shape, (x, *ends)), value)
     page.say("Together,")
     page.equal(s.bias, condot_error.bias())
@@ -240,8 +240,8 @@ def two_stage(page: Page) -> None:
     )
     page.say("On the uniform grid the defects might still cancel in the sum. Its term in $h^2$ is")
     outside, inside = density.as_independent(s.A, s.A1)
-    algebra = defect.condot_series(MIDPOINT, 3).ring
-    total = sp.factor(outside * condot_error.integrate_under_condot(algebra(inside), 3))
+    inside = inside.xreplace(condot_error.condot_fields(2))
+    total = sp.factor(outside * integrals.condot_integral(inside))
     page.equal(s.over_path(density), total, given=s.condot_meanings(2))
     page.result("h^2", "The coefficient of $h^2$ in $e_k$, for the node $c$.", lam=lam, c=c)
     page.say(

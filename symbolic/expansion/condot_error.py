@@ -8,23 +8,16 @@ from condot import progress
 from condot.symbolic import path
 from condot.symbolic.expansion import defect
 from condot.symbolic.expansion.defect import Polynomial
-from condot.symbolic.expansion.integrals import (
-    IN_Y,
-    along_condot,
-    condot_integral,
-    integral_in_y,
-    root,
-    substitution,
-    y,
-)
+from condot.symbolic.expansion.integrals import along_condot, condot_integral
 from condot.symbolic.methods import step
 from condot.symbolic.methods.butcher import MIDPOINT, Tableau
 from condot.symbolic.methods.round_off import significant
 from condot.symbolic.path import lam, t
 
 
+@cache
 def condot_fields(count: int) -> dict[sp.Symbol, sp.Expr]:
-    """A0, A1, … for CondOT, in t and λ."""
+    """Write CondOT's A0, A1, … as functions of t and λ."""
     slope = along_condot(path.field())
     return {name: slope.diff(t, k) for k, name in enumerate(defect.field_symbols(count))}
 
@@ -58,29 +51,18 @@ def condot_step_loss() -> sp.Expr:
     )
 
 
-@cache
-def _numerators() -> tuple[Polynomial, Polynomial]:
-    """A0 and A1 over the first and the second power of (dy/dt)/(1+y²): polynomials in y."""
-    time = substitution().time
-    unit = 1 / (time.diff(y) * (1 + y**2))
-    slope = sp.cancel(along_condot(path.field()).subs({t: time, lam: root**2}))
-    rate = slope.diff(y) / time.diff(y)
-    return IN_Y(sp.cancel(slope / unit)), IN_Y(sp.cancel(rate / unit**2))
-
-
-def integrate_under_condot(polynomial: Polynomial, weight: int) -> sp.Expr:
-    """∫₀¹ dt, in λ, of a polynomial in A0 and A1 whose terms all scale as A^weight does."""
+def integrate_under_condot(polynomial: Polynomial) -> sp.Expr:
+    """Integrate a polynomial in CondOT's A0 and A1 from t=0 to t=1, as a function of λ."""
     domain = polynomial.ring.domain
     if domain.is_Algebraic:  # each coefficient is p + q√d
         rational = polynomial.ring.clone(domain=sp.QQ)
         pairs = {key: (0, *x.to_list())[-2:] for key, x in polynomial.items()}
         with_root, without = (
-            integrate_under_condot(rational({key: x[i] for key, x in pairs.items()}), weight)
+            integrate_under_condot(rational({key: x[i] for key, x in pairs.items()}))
             for i in (0, 1)
         )
         return without + domain.ext.as_expr() * with_root
-    numerator = defect.substitute(polynomial, _numerators().__getitem__, IN_Y)
-    return integral_in_y(numerator, weight, substitution().time.diff(y) ** (1 - weight))
+    return condot_integral(polynomial.as_expr().xreplace(condot_fields(2)))
 
 
 @lru_cache(maxsize=256)
@@ -90,7 +72,7 @@ def condot_coefficient(method: Tableau, power: int) -> sp.Expr:
     What is only the round-off of the tableau's entries is left out.
     """
     density = significant(lambda m: defect.error_density(m, power, condot=True)[power], method)
-    return integrate_under_condot(density, power + 1)
+    return integrate_under_condot(density)
 
 
 def condot_expansion(method: Tableau, order: int) -> dict[int, sp.Expr]:
@@ -99,7 +81,7 @@ def condot_expansion(method: Tableau, order: int) -> dict[int, sp.Expr]:
     coefficients = {}
     for power, term in density.items():
         progress.report("integrating", power - 1, order)
-        coefficients[power] = integrate_under_condot(term, power + 1)
+        coefficients[power] = integrate_under_condot(term)
     return coefficients
 
 
@@ -132,4 +114,4 @@ def response_integrand(j: int) -> sp.Expr:
 @cache
 def response(j: int) -> sp.Expr:
     """The paper's L_kj in closed form in λ = λ_k: the log scale error changes by h²·L_kj·θ_j."""
-    return condot_integral(response_numerator(j), 1)
+    return condot_integral(response_integrand(j))

@@ -7,7 +7,6 @@ K_1 … K_(n−1), so setting it to 0 gives one K after another.
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from math import prod
 from typing import TypeVar
 
 import sympy as sp
@@ -118,26 +117,16 @@ def residual(order: int, count: int) -> sp.Expr:
     algebra, time, variance, *_ = ring((t, path.w, *names), sp.QQ)
     polynomials = [algebra(sum(k * t**j for j, k in enumerate(row, start=1))) for row in unknowns]
     total = residual_integrand(_in_ring, lambda p: p.diff(time), time, variance, polynomials)
-    power = residual_power(order)
-    terms = []
+    denominator, terms = along_condot(path.variance()) ** residual_power(order), []
     for exponents, part in ring(names, sp.QQ[t, path.w])[0](total.as_expr()).items():
-        numerator = sp.expand(lam**power * part.as_expr().subs(path.w, 1 / lam))
-        integral = condot_integral(numerator, power, 1 / lam**power)
+        integral = condot_integral(part.as_expr().xreplace({path.w: 1 / lam}) / denominator)
         terms.append(sp.Monomial(exponents, names).as_expr() * integral)
     return sp.Add(*terms)
 
 
 def _in_ring(formula: Formula, *values: Polynomial) -> list[Polynomial]:
-    """A polynomial formula at elements of one of sympy's sparse rings."""
-    known = dict(zip(formula.arguments, values, strict=True))
-
-    def value(part: sp.Expr) -> Polynomial:
-        if part.is_Atom:
-            return known[part] if part.is_Symbol else values[0].ring(part)
-        if part.is_Pow:
-            return value(part.base) ** int(part.exp)
-        return (sum if part.is_Add else prod)(map(value, part.args))
-
-    for name, part in formula.intermediates:
-        known[name] = value(part)
-    return [value(result) for result in formula.results]
+    """Evaluate a polynomial formula at elements of one of sympy's sparse rings."""
+    source = ring((h, *formula.arguments), sp.QQ)[0]
+    return [
+        defect.substitute(source(x), values.__getitem__, values[0].ring) for x in formula.inlined()
+    ]

@@ -1,7 +1,7 @@
 """Closed forms of ∫₀¹ p(t)/v(t)^m dt, where p is a polynomial and v is CondOT's variance.
 
-Completing the square turns v into a multiple of 1 + y², and what is left is a table of moments.
-sympy's `integrate` is far slower on the integrals in t, and leaves them unsimplified.
+`condot_integral` gives them as formulas. For coefficients that are balls, completing the square
+turns v into a multiple of 1 + y², and what is left is a table of `moments`.
 """
 
 from collections.abc import Sequence
@@ -10,10 +10,11 @@ from functools import cache
 from typing import Any
 
 import sympy as sp
-from sympy.polys.rings import ring
 
 from condot.symbolic import path
-from condot.symbolic.expansion.defect import Polynomial
+from condot.symbolic.algebra.fractions import Element
+from condot.symbolic.algebra.functions import Functions
+from condot.symbolic.algebra.integration import Integrator
 from condot.symbolic.path import lam, t
 
 y = sp.Symbol("y", real=True)
@@ -74,64 +75,27 @@ def moments(
     return row[:count]
 
 
-# Inverses are generators of their own, so that nothing needs a greatest common divisor.
-_RING, _PI, _LOG, _ROOT, _INVERSE, _WEIGHT = ring(
-    (sp.pi, sp.log(root), root, sp.Dummy("1/s"), sp.Dummy("1/(1+s²)")), sp.QQ
-)
-IN_Y, _, _ = ring((y, root), sp.QQ)
+def condot_integral(integrand: sp.Expr) -> sp.Expr:
+    """Integrate a polynomial in t over a power of CondOT's variance, from t=0 to t=1.
 
-
-def _element(value: sp.Expr) -> Polynomial:
-    *_, inverse, weight = _RING.symbols
-    return _RING(sp.factor(value).xreplace({1 / (1 + root**2): weight, 1 / root: inverse}))
-
-
-@cache
-def _table(count: int, power: int) -> list[Polynomial]:
-    change = substitution()
-    ends = [(_element(end), _element(1 / (1 + end**2))) for end in change.ends]
-    return moments(count, power, ends, _element(change.angle), _element(change.logarithm))
-
-
-def integral_in_y(numerator: Polynomial, power: int, factor: sp.Expr = sp.S.One) -> sp.Expr:
-    """factor·∫ numerator/(1+y²)^power dy from t=0 to t=1, in λ. The numerator is in `IN_Y`."""
-    table = _table(max(numerator.degree(0), 0) + 1, power)
-    total = sum((table[j] * _ROOT**k * c for (j, k), c in numerator.items()), _RING.zero)
+    The result is a function of λ, written as a + b·π + c·log λ.
+    """
+    functions, ends = Functions(), (sp.S.Zero, sp.S.One)
+    total = Integrator(functions, t, ends, t, ends).whole(functions(integrand))
     parts = []
-    for name, exponents in ((1, (0, 0)), (sp.pi, (1, 0)), (sp.log(lam) / 2, (0, 1))):
-        terms = {key[2:]: c for key, c in total.items() if key[:2] == exponents}
-        parts.append(name * _tidy(terms, factor))
+    for monomial, part in total.monomials(map(functions.index, (sp.pi, sp.log(lam)))):
+        name = monomial.as_expr()
+        share = 2 if name.has(lam) else 1  # the logarithm arises as log √λ
+        parts.append(name / share * _tidy(part * share, functions))
     return sp.Add(*parts)
 
 
-def _tidy(terms: dict[tuple[int, ...], Any], factor: sp.Expr) -> sp.Expr:
-    """factor·Σ c s^i s^−j (1+s²)^−k as a number, powers of λ and λ ± 1, and one polynomial."""
-    algebra, s = ring((root,), sp.QQ)
-    shift, depth = (max((key[i] for key in terms), default=0) for i in (1, 2))
-    top = algebra.zero
-    for (i, j, k), coefficient in terms.items():
-        top += s ** (i - j + shift) * (1 + s**2) ** (depth - k) * coefficient
-    if not top:
-        return sp.S.Zero
-    outside = factor / root**shift / (1 + root**2) ** depth
-    for divisor in (s, s**2 + 1, s**2 - 1):
-        while not top % divisor:
-            top, outside = top // divisor, outside * divisor.as_expr()
-    content, top = top.primitive()
-    if top.LC < 0:
-        content, top = -content, -top
-    rest = sp.Add(*(sp.QQ.to_sympy(c) * lam ** sp.Rational(i, 2) for (i,), c in top.items()))
-    outside = outside.xreplace({root: sp.sqrt(lam)})
-    return sp.Mul(sp.QQ.to_sympy(content), outside, rest)
-
-
-def condot_integral(numerator: sp.Expr, power: int, factor: sp.Expr = sp.S.One) -> sp.Expr:
-    """factor·∫₀¹ numerator/v^power dt in λ, for a polynomial in t and λ over the rationals."""
-    change = substitution()
-    top, bottom = sp.fraction(sp.factor(change.time))
-    coefficients = sp.Poly(numerator.xreplace({lam: root**2}), t).all_coeffs()
-    in_y, top, scale = IN_Y.zero, IN_Y(top), IN_Y(bottom)
-    for k, coefficient in enumerate(coefficients):
-        in_y = in_y * top + IN_Y(coefficient) * scale**k
-    factor *= change.time.diff(y) / change.least**power / bottom ** (len(coefficients) - 1)
-    return integral_in_y(in_y, power, factor)
+def _tidy(fraction: Element, functions: Functions) -> sp.Expr:
+    """Write it as a number, times powers of √λ and λ ± 1, times one expanded polynomial."""
+    content, powers = fraction.reduced().factored()
+    outside = sp.S.One
+    for base in (sp.sqrt(lam), lam, lam + 1, lam - 1):
+        (key,) = functions(base).factored()[1]
+        outside *= base ** powers.pop(key, 0)
+    rest = Element(functions, functions.one.polynomial, powers).numerator()
+    return sp.Mul(sp.S(content), outside, sp.expand(rest.as_expr()))

@@ -128,7 +128,7 @@ def test_response_integrand(j):
 def test_condot_integral_against_quadrature(degree, power):
     numerator, at = (t + lam) ** degree, {lam: sp.Rational(7, 3)}
     integrand = sp.lambdify(t, (numerator / VARIANCE**power).subs(at), "mpmath")
-    value = integrals.condot_integral(numerator, power).subs(at)
+    value = integrals.condot_integral(numerator / VARIANCE**power).subs(at)
     assert float(value) == pytest.approx(float(mpmath.quad(integrand, [0, 0.7, 1])), rel=1e-12)
 
 

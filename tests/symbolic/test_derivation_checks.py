@@ -111,7 +111,7 @@ def test_a_failed_check_exits_with_1(cli, monkeypatch):
 def test_the_two_integrators_agree(degree, power):
     numerator = (2 * t - lam) ** degree
     found = unit_integral(numerator / VARIANCE**power)
-    assert are_equal(found, integrals.condot_integral(numerator, power), {})
+    assert are_equal(found, integrals.condot_integral(numerator / VARIANCE**power), {})
 
 
 def test_a_tableau_is_judged_by_its_entries_not_its_name():
