@@ -14,6 +14,7 @@ from functools import cache, cached_property
 from itertools import pairwise
 from typing import TypeAlias
 
+from condot.symbolic.exact import log10
 from condot.verify.findings import NUMERICAL, Finding, Status, figure, skipped
 
 DIGITS = 30  # of every measured and predicted value
@@ -93,7 +94,7 @@ class _Reading:
         """By how many powers the remainder outruns the leading term; none if it is only noise."""
         sizes = [abs(remainder) for remainder in self.remainders[-3:]]
         visible = min(sizes) > _NOISE * abs(self.predicted)
-        return tuple(_log2(a / b) for a, b in pairwise(sizes)) if visible else ()
+        return tuple(log10(a / b) / math.log10(2) for a, b in pairwise(sizes)) if visible else ()
 
     def gap(self, value: Fraction) -> Fraction:
         """Beside a prediction of 0, only the remainder's order tells."""
@@ -193,10 +194,6 @@ def _worst(quantity: str, power: int, judged: list[tuple[bool, _Reading]]) -> Fi
     status: Status = "failed" if fails else "passed"
     values = figure(worst.predicted), figure(worst.measured)
     return Finding(NUMERICAL, quantity, status, *values, remark, power + 1, order)
-
-
-def _log2(value: Fraction) -> float:
-    return math.log2(value.numerator) - math.log2(value.denominator)
 
 
 def budget_name(steps: int) -> str:

@@ -13,11 +13,13 @@ from condot.numeric.arithmetic.interface import Arithmetic, Array, Ball, Exact, 
 from condot.numeric.arithmetic.multiprecision import MpmathIntervals
 
 
-def to_fraction(value: Number | Exact) -> Fraction:
-    """The exact value of a finite float or mpf, or of the centre of a ball or an interval."""
+def to_fraction(value: Number | Exact | flint.fmpq) -> Fraction:
+    """Convert a finite number exactly. A ball or an interval gives its centre."""
     number: Any = value
     if isinstance(number, flint.arb):
         return _dyadic(*map(int, number.mid().man_exp()))
+    if isinstance(number, flint.fmpq):
+        return Fraction(int(number.p), int(number.q))
     if isinstance(number, flint.fmpq):
         return Fraction(int(number.p), int(number.q))
     if hasattr(number, "_mpf_"):

@@ -29,8 +29,8 @@ _TOLERANCE = 10.0 ** -(PREDICTED_DIGITS + 1)
 
 
 @dataclass(frozen=True)
-class Prediction:
-    """The log scale errors, one for each distinct variance, are of `order` in h; J_S of twice."""
+class TableauPrediction:
+    """A tableau's leading log scale errors, which are of `order` in h, and the J_S they give."""
 
     order: int
     log_scale_errors: tuple[Real, ...]
@@ -58,7 +58,7 @@ def predicted(target: Target, setting: Setting) -> Real | None:
     return real(rounded(to_fraction(total), PREDICTED_DIGITS), PREDICTED_DIGITS)
 
 
-def predict(problem: Problem, schedule: Schedule, digits: int) -> Prediction | None:
+def predict(problem: Problem, schedule: Schedule, digits: int) -> TableauPrediction | None:
     """Compute a tableau's leading error term in each direction, with `digits` confirmed digits.
 
     There is none for α ≠ t, a null direction or a variance that is not smooth, nor where it would
@@ -83,7 +83,7 @@ def _distance(numbers: Arithmetic, target: Target, errors: LeadingErrors) -> Bal
 
 def _for_tableau(
     problem: Problem, schedule: Schedule, digits: int, summed: bool, work: int, *, each: bool
-) -> Prediction | None:
+) -> TableauPrediction | None:
     """Raise the precision until J_S has its digits, and with `each` every direction's error."""
     with suppress(Unavailable):
         term = tableau_terms.LeadingTerm(problem, schedule, summed, work)
@@ -96,7 +96,7 @@ def _for_tableau(
             ]
 
         if rows := settled(compute, digits, 600):
-            return Prediction(term.order, rows[0], rows[1][0])
+            return TableauPrediction(term.order, rows[0], rows[1][0])
     return None
 
 

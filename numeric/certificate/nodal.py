@@ -13,7 +13,7 @@ import flint
 
 from condot.numeric.arithmetic import balls, to_fraction
 from condot.numeric.certificate.enclosure import loss_enclosure
-from condot.numeric.certificate.statement import Certificate
+from condot.numeric.certificate.statement import Certificate, Unproved
 from condot.numeric.problem import Problem
 from condot.numeric.schedule.nodal import NodalSchedule
 from condot.numeric.schedule.nodal.bound import range_bound
@@ -27,10 +27,6 @@ _FEWEST_DIGITS = 12
 _LOOSE_DIGITS = 2  # so many last digits of the nodes may be wrong
 
 
-class _Unproved(Exception):
-    """The reason why there is no proof."""
-
-
 def certify(problem: Problem, schedule: NodalSchedule) -> Certificate:
     """Prove the schedule's bound if it claims one, and otherwise that an exact one is beside it."""
     blank = Certificate(False, problem.target.variances, family=schedule.family)
@@ -41,23 +37,23 @@ def certify(problem: Problem, schedule: NodalSchedule) -> Certificate:
                 blank, proved=True, bound=_bound(problem, stepping, schedule, schedule.bound)
             )
         radius, mirrored = _radius(problem, stepping, schedule)
-    except _Unproved as failure:
+    except Unproved as failure:
         return replace(blank, reason=str(failure), enclosure=loss_enclosure(problem, schedule))
     return replace(blank, proved=True, radius=radius, mirrored=mirrored)
 
 
 def _stepping(problem: Problem, schedule: NodalSchedule) -> Stepping:
     if problem.method not in rational.METHODS:
-        raise _Unproved(f"nodes are for midpoint or Euler steps, not for {problem.method.name}")
+        raise Unproved(f"nodes are for midpoint or Euler steps, not for {problem.method.name}")
     if len(schedule.nodes) != problem.field_evaluations:
-        raise _Unproved(
+        raise Unproved(
             f"the sampler makes {problem.field_evaluations:,} evaluations, but the schedule has "
             f"{schedule.size}"
         )
     stepping = Stepping(problem.method, problem.grid.times())
     for i, (node, time) in enumerate(zip(schedule.nodes, stepping.times, strict=True)):
         if node.time != time:
-            raise _Unproved(f"nodes[{i}] is not at the sampler's time {decimal_text(time, 8)}")
+            raise Unproved(f"nodes[{i}] is not at the sampler's time {decimal_text(time, 8)}")
     return stepping
 
 
@@ -66,11 +62,11 @@ def _bound(
 ) -> RangeBound:
     variances = problem.target.variances
     if not claim.low <= variances[variances[0] == 0] <= variances[-1] <= claim.high:
-        raise _Unproved("some of the target's variances lie outside the range of the bound")
+        raise Unproved("some of the target's variances lie outside the range of the bound")
     error = range_bound(stepping, schedule.nodes, claim.low, claim.high)
     if error is None or error > claim.error:
         most = "no bound" if error is None else f"only the bound {decimal_text(error, 8)}"
-        raise _Unproved(
+        raise Unproved(
             f"{most} can be proved for these nodes, and the schedule claims "
             f"{decimal_text(claim.error, 8)}"
         )
@@ -80,7 +76,7 @@ def _bound(
 def _radius(problem: Problem, stepping: Stepping, schedule: NodalSchedule) -> tuple[Fraction, bool]:
     variances, spare = problem.target.variances, schedule.spare_points
     if len(variances) > stepping.point_count:
-        raise _Unproved(
+        raise Unproved(
             f"the target has {len(variances):,} distinct variances, and no schedule is exact for "
             f"more than {stepping.point_count:,} with these steps from t=0"
         )
@@ -100,7 +96,7 @@ def _radius(problem: Problem, stepping: Stepping, schedule: NodalSchedule) -> tu
         largest = max(moves)
     power = math.floor(max(log10(largest), -2 * digits) + 0.01) + 1
     if to_fraction(largest) > Fraction(1, 10**digits):
-        raise _Unproved(
+        raise Unproved(
             f"nodes[{moves.index(largest)}] is off the exact schedule by a relative 1e{power - 1} "
             f"or so, and its digits allow 1e-{digits}"
         )

@@ -31,11 +31,12 @@ from condot.numeric.arithmetic import (
 )
 from condot.numeric.certificate.enclosure import loss_enclosure
 from condot.numeric.certificate.rational_root import rational_root
-from condot.numeric.certificate.statement import Certificate
+from condot.numeric.certificate.statement import Certificate, Unproved
 from condot.numeric.error.residuals import ResidualMap, Residuals
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import PolynomialSchedule
 from condot.numeric.schedule.chebyshev import to_monomials
+from condot.symbolic.exact import log10
 
 _ATTEMPTS = 5  # each doubles the precision
 _WIDEST_DIGITS = 12
@@ -45,11 +46,7 @@ _NOT_POSITIVE = "a root lies next to θ, but one of its step factors is not posi
 _Theta: TypeAlias = tuple[Fraction, ...]
 
 
-class _Unproved(Exception):
-    """The reason why there is no proof."""
-
-
-class _Root(NamedTuple):
+class _ProvedRoot(NamedTuple):
     """It is within `distance` of θ in the coefficients `free`, and equal to θ in the rest."""
 
     distance: Fraction
@@ -62,12 +59,12 @@ def certify(problem: Problem, schedule: PolynomialSchedule) -> Certificate:
     end_limit = variances[0] == 0 and 1 in problem.method.nodes
     try:
         root = _root_in_fractions(problem, theta) or _root_in_a_box(problem, theta)
-    except _Unproved as failure:
+    except Unproved as failure:
         bounds = loss_enclosure(problem, schedule)
         return Certificate(
             False, variances, reason=str(failure), enclosure=bounds, end_limit=end_limit
         )
-    radius = root.distance and Fraction(10) ** (math.floor(_log10(root.distance) + 1e-9) + 1)
+    radius = root.distance and Fraction(10) ** (math.floor(log10(root.distance) + 1e-9) + 1)
     free = tuple(j + 1 for j in sorted(root.free))
     return Certificate(True, variances, radius, free, end_limit=end_limit)
 
@@ -82,7 +79,7 @@ def _allowed_distance(theta: _Theta) -> Fraction:
     return size * Fraction(10) ** -max(_WIDEST_DIGITS, _places(theta) // 2)
 
 
-def _root_in_fractions(problem: Problem, theta: _Theta) -> _Root | None:
+def _root_in_fractions(problem: Problem, theta: _Theta) -> _ProvedRoot | None:
     """θ itself, or the simple fractions that it is a rounding of, if that is a root."""
     simple = tuple(c.limit_denominator(10 ** (_places(theta) // 4)) for c in theta)
     for candidate in dict.fromkeys((theta, simple)):
@@ -90,21 +87,21 @@ def _root_in_fractions(problem: Problem, theta: _Theta) -> _Root | None:
         if distance <= _allowed_distance(theta) and (output := rational_root(problem, candidate)):
             null = int(problem.target.variances[0] == 0)
             if output.positive is None or not output.positive[null:].all():
-                raise _Unproved(_NOT_POSITIVE)
-            return _Root(distance, [j for j, c in enumerate(candidate) if c != theta[j]])
+                raise Unproved(_NOT_POSITIVE)
+            return _ProvedRoot(distance, [j for j, c in enumerate(candidate) if c != theta[j]])
     return None
 
 
-def _root_in_a_box(problem: Problem, theta: _Theta) -> _Root:
+def _root_in_a_box(problem: Problem, theta: _Theta) -> _ProvedRoot:
     """By Krawczyk's test, after Newton's method has moved the box's centre close enough."""
     count = len(problem.target.variances)
     if count > len(theta):
-        raise _Unproved(
+        raise Unproved(
             f"the target has {count:,} distinct variances, each an equation, but the schedule "
             f"has only {len(theta)} coefficients"
         )
     if problem.grid.steps > MAX_SEARCHED_STEPS:
-        raise _Unproved(f"the proof visits every step, and its limit is {MAX_SEARCHED_STEPS:,}")
+        raise Unproved(f"the proof visits every step, and its limit is {MAX_SEARCHED_STEPS:,}")
     allowed = _allowed_distance(theta)
     digits = max(_places(theta), 30) + 20 + len(theta)
     centre = list(theta)
@@ -117,14 +114,14 @@ def _root_in_a_box(problem: Problem, theta: _Theta) -> _Root:
                 width = 4 * longest + Fraction(1, 10 ** (digits - 10))
                 moved = _distance(centre, theta)
                 if moved + width <= allowed and test.holds(width):
-                    return _Root(moved + width, test.free)
+                    return _ProvedRoot(moved + width, test.free)
                 if _is_accurate(test.step):
                     if moved + width > allowed:
-                        raise _Unproved(_too_far(moved + longest, allowed))
+                        raise Unproved(_too_far(moved + longest, allowed))
                     for j, entry in zip(test.free, test.step, strict=True):
                         centre[j] -= to_fraction(entry)
         digits *= 2
-    raise _Unproved(
+    raise Unproved(
         f"Krawczyk's test fails even at {digits // 2} digits, so the equations are singular or "
         "undefined at this θ"
     )
@@ -133,7 +130,7 @@ def _root_in_a_box(problem: Problem, theta: _Theta) -> _Root:
 def _too_far(distance: Fraction, allowed: Fraction) -> str:
     return (
         f"θ is not next to a simple root: Newton's method moves it by about "
-        f"1e{round(_log10(distance))}, and its digits allow 1e{round(_log10(allowed))}"
+        f"1e{round(log10(distance))}, and its digits allow 1e{round(log10(allowed))}"
     )
 
 
@@ -171,7 +168,7 @@ class _Krawczyk:
         if not all(abs(entry) < edge for entry in image):
             return False
         if not over.positive:
-            raise _Unproved(_NOT_POSITIVE)
+            raise Unproved(_NOT_POSITIVE)
         return True
 
     def _at(self, theta: Array) -> Residuals:
@@ -206,7 +203,3 @@ def _is_accurate(vector: Sequence[Ball]) -> bool:
 
 def _distance(first: Sequence[Fraction], second: Sequence[Fraction]) -> Fraction:
     return max((abs(a - b) for a, b in zip(first, second, strict=True)), default=Fraction(0))
-
-
-def _log10(value: Fraction) -> float:
-    return math.log10(value.numerator) - math.log10(value.denominator)

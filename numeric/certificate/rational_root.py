@@ -1,15 +1,10 @@
-"""Whether a polynomial schedule is exact as it stands, decided in rational arithmetic."""
+"""Decide in rational arithmetic whether a polynomial schedule is exact as it stands."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import NoReturn
 
-import flint
-import numpy as np
-
-from condot.numeric.arithmetic import Array, Exact, Values
+from condot.numeric.arithmetic.rationals import RATIONALS
 from condot.numeric.error.products import Products, products
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import PolynomialSchedule
@@ -19,7 +14,7 @@ _MAX_EVALUATIONS = 128  # the fractions grow with every one
 
 
 def rational_root(problem: Problem, theta: tuple[Fraction, ...]) -> Products | None:
-    """The products, with their factors' signs, if D1 = σ exactly for every variance."""
+    """Return the products with their factors' signs if D1 = σ for every variance, else None."""
     variances = problem.target.variances
     # D1 is rational, so σ has to be. The largest alone then rules out nearly every θ.
     if problem.field_evaluations > _MAX_EVALUATIONS or not all(map(_is_square, variances)):
@@ -30,30 +25,13 @@ def rational_root(problem: Problem, theta: tuple[Fraction, ...]) -> Products | N
 
 
 def _if_exact(problem: Problem, schedule: PolynomialSchedule) -> Products | None:
-    rationals = _Rationals()
     try:
-        output = products(problem, schedule, rationals, signs=True)
+        output = products(problem, schedule, RATIONALS, signs=True)
     except ZeroDivisionError:
         return None
-    is_exact = output.scales * output.scales == rationals.array(problem.target.variances)
+    is_exact = output.scales * output.scales == RATIONALS.array(problem.target.variances)
     return output if is_exact.all() else None
 
 
 def _is_square(value: Fraction) -> bool:
     return all(math.isqrt(part) ** 2 == part for part in value.as_integer_ratio())
-
-
-class _Rationals:
-    """As much of an arithmetic as the products of a polynomial schedule need."""
-
-    def ratio(self, numerator: int, denominator: int) -> flint.fmpq:
-        return flint.fmpq(numerator, denominator)
-
-    def array(self, values: Iterable[Exact]) -> Array:
-        return np.fromiter((self.ratio(v.numerator, v.denominator) for v in values), dtype=object)
-
-    def constant(self, name: str) -> NoReturn:
-        raise TypeError(f"{name} is not rational")
-
-    def apply(self, name: str, *arguments: Values) -> NoReturn:
-        raise TypeError(f"{name} is not rational")

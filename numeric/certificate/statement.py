@@ -15,6 +15,10 @@ MAX_FIGURE_EXPONENT = 10**5  # J_S is a square, so it is far smaller than any in
 _OWN_ERRORS = ("max_relative_scale_error", "w2_squared")
 
 
+class Unproved(Exception):
+    """A proof has failed. The message is the reason that its certificate gives."""
+
+
 @dataclass(frozen=True)
 class Certificate:
     """What was proved about a schedule. It is true in a condition if `proved`.

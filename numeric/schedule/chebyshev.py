@@ -46,7 +46,7 @@ def to_chebyshev(theta: Sequence[Fraction]) -> Array:
     """The exact c of a given θ."""
     column = flint.fmpq_mat([[flint.fmpq(*value.as_integer_ratio())] for value in theta])
     entries = to_monomials(len(theta)).solve(column).entries()
-    return np.array([Fraction(int(x.p), int(x.q)) for x in entries])
+    return np.array([to_fraction(x) for x in entries])
 
 
 def schedule_from(
@@ -55,4 +55,4 @@ def schedule_from(
     """The schedule with these c, its θ rounded to `places` decimal places."""
     exact = [[flint.fmpq(*to_fraction(c).as_integer_ratio())] for c in coefficients]
     theta = (to_monomials(len(exact)) * flint.fmpq_mat(exact)).entries()
-    return PolynomialSchedule(tuple(round(Fraction(int(x.p), int(x.q)), places) for x in theta))
+    return PolynomialSchedule(tuple(round(to_fraction(x), places) for x in theta))

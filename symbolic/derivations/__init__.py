@@ -1,8 +1,7 @@
 """Derivations whose equations sympy computed and a second computation checked."""
 
-from condot.symbolic.derivations.deriving import derive
 from condot.symbolic.typeset.document import Derivation
 from condot.symbolic.typeset.page import DerivationError
 from condot.symbolic.typeset.results import Result
 
-__all__ = ["Derivation", "DerivationError", "Result", "derive"]
+__all__ = ["Derivation", "DerivationError", "Result"]

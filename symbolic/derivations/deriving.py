@@ -12,7 +12,7 @@ from condot.limits import whole_number
 from condot.symbolic.derivations.catalogue import CATALOGUE, Choice, Entry
 from condot.symbolic.expansion.defect import tableau_digits
 from condot.symbolic.scheme import Scheme
-from condot.symbolic.tableau import MIDPOINT, MethodLike, Tableau, as_method, as_tableau
+from condot.symbolic.tableau import MIDPOINT, Tableau, as_method, as_tableau
 from condot.symbolic.typeset.document import Derivation
 from condot.symbolic.typeset.page import Page
 
@@ -34,19 +34,6 @@ _PREFACE = (
 )
 
 
-def derive(
-    name: str | None = None,
-    *,
-    order: int | None = None,
-    method: MethodLike | None = None,
-    distinct: int | None = None,
-) -> Derivation:
-    """`condot.derive`, for CondOT on the uniform grid."""
-    options = {"order": order, "method": method, "distinct": distinct}
-    require_taken(name, [option for option, value in options.items() if value is not None])
-    return derived(name, Scheme(as_method(MIDPOINT if method is None else method)), order, distinct)
-
-
 def require_taken(name: str | None, options: Iterable[str]) -> None:
     """Refuse an unknown derivation, and an option that it does not take."""
     taken = ("order", "distinct") if name is None else _entry(name).options
@@ -56,9 +43,12 @@ def require_taken(name: str | None, options: Iterable[str]) -> None:
 
 
 def derived(
-    name: str | None, scheme: Scheme, order: int | None, distinct: int | None
+    name: str | None,
+    scheme: Scheme = _PAPERS,
+    order: int | None = None,
+    distinct: int | None = None,
 ) -> Derivation:
-    """One derivation, or with no name the whole document."""
+    """Write one derivation, or with no name the whole document."""
     if name is not None:
         if not _entry(name).method and scheme.method.tableau != MIDPOINT:
             raise _not_taken(name, "method")

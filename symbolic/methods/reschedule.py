@@ -48,14 +48,6 @@ def change_of_schedule() -> Change:
 
 
 @cache
-def change_at_end() -> Change:
-    """The limit at t=1, where α = 1 and β = 0."""
-    return Change(
-        *(sp.limit(part.subs(path.alpha, 1), path.beta, 0) for part in change_of_schedule())
-    )
-
-
-@cache
 def change_formula() -> Formula:
     """(α, α′, β, β′) ↦ the fields of `Change`, at every time from 0 to 1 inclusive."""
     return Formula(path.JET, tuple(change_of_schedule()))

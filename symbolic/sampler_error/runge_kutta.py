@@ -78,7 +78,7 @@ class StepSeries:
 
     def __init__(self, method: Tableau, order: int, *, condot: bool = False) -> None:
         names, functions = field_symbols(2 if condot else order), Functions()
-        self._order, self._ring = order, PolyRing((h, *names), numbers_of(method.entries))
+        self._ring = PolyRing((h, *names), numbers_of(method.entries))
         self._indices = list(map(functions.index, names))
         slope, unused = _taylor(*names), sp.nan  # a step's factor depends on the slope alone
         if condot:

@@ -18,7 +18,7 @@ from condot import InputError, Sampler, Target
 from condot.numeric.grid import Grid, as_grid
 from condot.numeric.schedule import CONDOT, PolynomialSchedule
 from condot.symbolic import path
-from condot.symbolic.methods.reschedule import change_at_end, change_of_schedule
+from condot.symbolic.methods.reschedule import change_of_schedule
 from condot.symbolic.tableau import CATALOGUE, as_tableau
 
 VARIANCES = np.array([0.01, 0.5, 4.0])
@@ -58,7 +58,8 @@ def test_the_change_turns_condots_gaussian_field_into_any_schedules():
 
 
 def test_the_change_has_a_finite_limit_at_the_end():
-    assert change_at_end() == (1, 1, path.alpha_rate + path.beta_rate, -path.beta_rate)
+    at_end = tuple(part.subs({path.alpha: 1, path.beta: 0}) for part in change_of_schedule())
+    assert at_end == (1, 1, path.alpha_rate + path.beta_rate, -path.beta_rate)
 
 
 @pytest.mark.parametrize("grid", ["uniform", "shift:3"])

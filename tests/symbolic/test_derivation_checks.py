@@ -6,10 +6,11 @@ from fractions import Fraction
 import pytest
 import sympy as sp
 
+from condot import derive
 from condot.symbolic import path
 from condot.symbolic.checking.equality import are_equal
 from condot.symbolic.checking.integration import unit_integral
-from condot.symbolic.derivations import DerivationError, derive
+from condot.symbolic.derivations import DerivationError
 from condot.symbolic.expansion import condot_error, corrections, defect, integrals
 from condot.symbolic.limit import rational
 from condot.symbolic.notation import Remainder, written

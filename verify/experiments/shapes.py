@@ -7,6 +7,7 @@ from typing import cast
 import flint
 
 from condot.numeric.arithmetic import balls, to_fraction
+from condot.numeric.arithmetic.rationals import RATIONALS
 from condot.numeric.schedule import CONDOT, PolynomialSchedule
 
 _DIGITS = 30
@@ -25,7 +26,8 @@ class Shape:
 def shape_of(schedule: PolynomialSchedule) -> Shape:
     deviation = schedule.polynomial - CONDOT.polynomial
     with balls(_DIGITS):
-        extremes = [_value(deviation, time) for time in _sign_changes(deviation.derivative())]
+        turns = RATIONALS.array(_sign_changes(deviation.derivative()))
+        extremes = [to_fraction(deviation(time)) for time in turns]
         return Shape(
             max_deviation=max(map(abs, extremes), default=Fraction(0)),
             crossings=_sign_changes(deviation),
@@ -40,8 +42,3 @@ def _sign_changes(polynomial: flint.fmpq_poly) -> tuple[Fraction, ...]:
     roots = cast(list[tuple[flint.acb, int]], polynomial.complex_roots() if polynomial else [])
     real = (root.real for root, multiplicity in roots if root.imag == 0 and multiplicity % 2)
     return tuple(sorted(to_fraction(root) for root in real if 0 < root < 1))
-
-
-def _value(polynomial: flint.fmpq_poly, time: Fraction) -> Fraction:
-    terms = (Fraction(int(c.p), int(c.q)) * time**k for k, c in enumerate(polynomial.coeffs()))
-    return sum(terms, Fraction(0))

@@ -16,7 +16,7 @@ from condot.numeric.real import Real
 from condot.numeric.schedule import CONDOT, PolynomialSchedule, Schedule
 from condot.numeric.solvers import paper
 from condot.numeric.target import Target
-from condot.symbolic.derivations import derive
+from condot.symbolic.derivations.deriving import derived
 from condot.verify import regime
 from condot.verify.findings import Finding, worst_of
 from condot.verify.remainder import DIGITS, Pair, Series, expansion
@@ -31,7 +31,7 @@ def mpmath_asymptotics(subject: Subject) -> Iterator[Finding]:
     """No ball takes part: the predictions are lambdified, and the products visit every step."""
     count = len(subject.variances)
     point = [Fraction((-1) ** j, j + 2) for j in range(count)]  # any θ = point/S will do
-    bias = derive("condot-bias").lambdify("d")
+    bias = derived("condot-bias").lambdify("d")
     rows = corrections.response_matrix(subject.variances, DIGITS, "mpmath")
     with mpmath.workdps(DIGITS + 5):
         biases = [to_fraction(bias(1 / w)) for w in subject.variances]

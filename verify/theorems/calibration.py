@@ -155,8 +155,7 @@ def _growth(sizes: list[Fraction]) -> Fraction:
 def _slope_change(theta: list[Fraction]) -> Fraction:
     """About the most that θ changes β′."""
     slope = (PolynomialSchedule(tuple(theta)).polynomial - CONDOT.polynomial).derivative()
-    largest = max(abs(slope(flint.fmpq(k, 32))) for k in range(33))
-    return Fraction(int(largest.p), int(largest.q))
+    return max(abs(to_fraction(slope(flint.fmpq(k, 32)))) for k in range(33))
 
 
 def _approach_root(

@@ -89,7 +89,7 @@ def _all_steps(subject: Subject, schedule: Schedule, grid: Grid, power: int) -> 
     finer = cache(partial(refined, grid))
 
     @cache
-    def leading(variance: Fraction, steps: int) -> asymptotics.Prediction:
+    def leading(variance: Fraction, steps: int) -> asymptotics.TableauPrediction:
         problem = regime.direction(variance, finer(steps))
         if (term := asymptotics.predict(problem, schedule, DIGITS)) is not None:
             return term
@@ -150,7 +150,7 @@ def _all_steps(subject: Subject, schedule: Schedule, grid: Grid, power: int) -> 
         yield from expansion(f"S^{2 * power}·J {where}", 2 * power, [total])
 
 
-def _leading_loss(where: str, terms: dict[Fraction, asymptotics.Prediction]) -> Finding:
+def _leading_loss(where: str, terms: dict[Fraction, asymptotics.TableauPrediction]) -> Finding:
     """J's remainder settles later than e's, but its leading term follows from e's at any S."""
     pairs = [
         (to_fraction(term.w2_squared), w * to_fraction(term.log_scale_errors[0]) ** 2)

@@ -19,6 +19,7 @@ from condot.numeric.schedule.nodal import zolotarev
 from condot.numeric.schedule.nodal.construction import Stepping, drift, enclose
 from condot.numeric.schedule.nodal.schedule import NodalSchedule, Node
 from condot.numeric.schedule.range_bound import rounded_up
+from condot.symbolic.exact import log10
 from condot.symbolic.limit import rational
 
 
@@ -32,7 +33,7 @@ def range_bound(
     moved = drift(stepping, nodes, exact, low)
     # A narrow range's points cancel, and a wide range's ρ is near 1.
     width = (high - low) / low or Fraction(1)
-    lost = abs(math.log10(width.numerator) - math.log10(width.denominator))
+    lost = abs(log10(width))
     with balls(40 + math.ceil(lost)) as arithmetic:
         total = moved + _interpolant_error(low, high, count, arithmetic)
         if not total.is_finite():

@@ -16,6 +16,7 @@ from condot.numeric.error import scale_units
 from condot.numeric.error.residuals import ResidualMap, Residuals
 from condot.numeric.problem import Problem
 from condot.numeric.solvers.polynomial.precise import precise_map
+from condot.symbolic.exact import log10
 
 _PANEL_WIDTH = 3.0  # in log variance
 _PANEL_NODES = 16
@@ -46,9 +47,8 @@ def rounding_error(problem: Problem, floats: Arithmetic = FLOAT64) -> float:
 
 
 def _gap_digits(first: Fraction, second: Fraction) -> float:
-    """The digits that cancel between the errors at two variances."""
-    gap = abs(first - second) / (first + second)
-    return math.log10(gap.denominator) - math.log10(gap.numerator)
+    """Count the digits that cancel between the errors at two variances."""
+    return -log10(abs(first - second) / (first + second))
 
 
 @lru_cache(maxsize=16)
