@@ -160,12 +160,13 @@ def _summarise(problem: Problem, orbit: list[paper.Iterate], digits: int) -> Run
     with balls(digits + 10) as arithmetic:
         found = distances(problem, products(problem, schedule, arithmetic), arithmetic)
         gaps = found.relative * arithmetic.apply("sqrt", arithmetic.array(problem.target.variances))
+        loss = float(to_ball(found.w2_squared))  # computed on demand, so at this precision
     late = np.array([step.scale_errors for step in orbit[len(orbit) // 2 :]], dtype=float)
     return Run(
         status,
         last.updates,
         schedule,
-        loss=float(to_ball(found.w2_squared)),
+        loss=loss,
         scale_error=max(abs(float(gap)) for gap in gaps),
         late_losses=tuple(late**2 @ problem.target.multiplicities),
         late_scale_errors=tuple(abs(late).max(axis=1)),
