@@ -85,9 +85,13 @@ def scale_of_log_error() -> sp.Expr:
 
 
 @cache
-def leading_cost() -> Formula:
-    """(e, w) ↦ the first term in e of `scale_cost`, where w = σ² is the target's variance."""
-    (cost,) = scale_cost().at(scale_of_log_error(), deviation)
+def leading_cost(cost: sp.Expr | None = None) -> Formula:
+    """(e, w) ↦ the first term in e of a cost, where w = σ² is the target's variance.
+
+    The cost is a formula in `size` and `deviation`, by default `scale_cost`.
+    """
+    cost = scale_cost().results[0] if cost is None else cost
+    cost = cost.xreplace({size: scale_of_log_error()})
     term = cost.diff(log_error, 2).subs(log_error, 0) * log_error**2 / 2
     return Formula((log_error, w), (term.subs(deviation, sp.sqrt(w)),))
 

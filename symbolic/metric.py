@@ -13,6 +13,7 @@ import sympy as sp
 from condot.errors import InputError, excerpt
 from condot.symbolic import law
 from condot.symbolic.formula import Formula
+from condot.symbolic.path import w
 
 gap = sp.Symbol("gap", real=True)  # the output's mean, less the target's
 gap_squared = sp.Symbol("gap_squared", nonnegative=True)
@@ -27,8 +28,10 @@ class Metric:
         key: The name of its figure, in results and in JSON.
         label: What tables and plots call it.
         cost: Derives one direction's share, in the output's standard deviation `law.size`, the
-            target's `law.deviation`, and `gap`. It must be linear in the square of `gap`.
+            target's `law.deviation`, and `gap`. It must be linear in the square of `gap`, and
+            vanish to second order where the two laws agree.
         needs_densities: Whether it is infinite if either law has a variance of 0.
+        symbol: The letter that derivations write for it; by default its key.
     """
 
     name: str
@@ -36,11 +39,21 @@ class Metric:
     label: str
     cost: Callable[[], sp.Expr]
     needs_densities: bool = False
+    symbol: str = ""
 
     def formula(self) -> Formula:
         """One direction's share, from the two standard deviations and the squared gap."""
         cost = self.cost().xreplace({gap: sp.sqrt(gap_squared)})
         return Formula((law.size, law.deviation, gap_squared), (cost,))
+
+    def leading_formula(self) -> Formula:
+        """Its first term, from the log scale error, the variance and the squared gap."""
+        (cost,) = self.formula().results
+        (of_scale,) = law.leading_cost(cost.xreplace({gap_squared: 0})).results
+        of_mean = cost.diff(gap_squared).xreplace(
+            dict.fromkeys((law.size, law.deviation), sp.sqrt(w))
+        )
+        return Formula((law.log_error, w, gap_squared), (of_scale + of_mean * gap_squared,))
 
 
 def _wasserstein() -> sp.Expr:
@@ -60,21 +73,30 @@ def _divergence(*, from_target: bool) -> sp.Expr:
     return (difference + difference.diff(noise, 2) / 2).subs(noise, 0) + sp.log(q[1] / p[1])
 
 
-W2 = Metric("w2", "w2_squared", "W2²", _wasserstein)
+_forward, _reverse = (partial(_divergence, from_target=x) for x in (True, False))
+
+W2 = Metric("w2", "w2_squared", "W2²", _wasserstein, symbol="J")
 METRICS: Mapping[str, Metric] = {
     metric.name: metric
     for metric in (
         W2,
-        Metric("kl", "kl", "KL(target ‖ output)", partial(_divergence, from_target=True), True),
-        Metric(
-            "kl-reverse",
-            "kl_reverse",
-            "KL(output ‖ target)",
-            partial(_divergence, from_target=False),
-            True,
-        ),
+        Metric("kl", "kl", "KL(target ‖ output)", _forward, True, "K"),
+        Metric("kl-reverse", "kl_reverse", "KL(output ‖ target)", _reverse, True, "K\u0303"),
     )
 }
+
+
+def why_infinite(*, in_target: bool) -> str:
+    """Explain why a metric that compares densities is infinite, and what the user can do."""
+    if in_target:
+        return (
+            "the target has a variance of 0, and so no density. Leave those directions out, add a "
+            f"small variance to every direction, or go by {W2.label}."
+        )
+    return (
+        "the output has a variance of 0, and so no density. Take more steps or another method, "
+        f"or go by {W2.label}."
+    )
 
 
 def as_metric(name: object) -> Metric:

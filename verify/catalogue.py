@@ -44,6 +44,11 @@ CHECKS = {
         ("Proposition 2",),
         "The squared Wasserstein error is J = Σ (|D1| − σ)².",
     ),
+    "divergences": _Entry(
+        law.divergences,
+        ("beyond the paper",),
+        "KL between the target and the output, either way, is a sum over the eigendirections.",
+    ),
     "local-defect": _Entry(
         rates.local_defect,
         ("Proposition B.1",),

@@ -104,6 +104,19 @@ class DenseGaussian:
         trace = self.context.fsum(gap[i, i] for i in range(gap.rows))
         return self.context.norm(output.mean - self.mean) ** 2 + trace
 
+    def divergences(self, output: Output) -> tuple[Scalar, Scalar]:
+        """KL(target ‖ output) and KL(output ‖ target), by the general formula for Gaussians."""
+        context, gap = self.context, output.mean - self.mean
+
+        def divergence(first: Matrix, second: Matrix) -> Scalar:
+            inverse = context.inverse(second)
+            ratio = inverse * first
+            trace = context.fsum(ratio[i, i] - 1 for i in range(ratio.rows))
+            return (trace + (gap.T * inverse * gap)[0] - context.log(context.det(ratio))) / 2
+
+        covariance = output.scale * output.scale.T
+        return divergence(self.covariance, covariance), divergence(covariance, self.covariance)
+
     def distance(self, first: Matrix, second: Matrix) -> Scalar:
         """Between two matrices or vectors, in the Frobenius norm."""
         return self.context.mnorm(first - second, "f")

@@ -20,10 +20,11 @@ from condot.symbolic.checking import extrapolation
 from condot.symbolic.checking.extrapolation import DIGITS, ExpansionCheck
 from condot.symbolic.derivations import Derivation
 from condot.symbolic.exact import decimal_text, exact_number
+from condot.symbolic.metric import METRICS
 from condot.symbolic.scheme import Scheme
 from condot.symbolic.typeset.evaluation import Evaluator
 
-_SCALE, _MEAN, _DISTANCE = "log scale error", "mean's error", "W2²"
+_SCALE, _MEAN = "log scale error", "mean's error"
 _DERIVED_BITS = 50
 _MPMATH_STEPS = 300  # with more, balls give the same digits sooner
 
@@ -54,11 +55,8 @@ def check(
         scale, mean = (
             mp.mpf(x[0]._mpf_) for x in (found.relative_scale_errors, found.mean_factors)
         )
-        return {
-            _SCALE: mp.log1p(scale),
-            _MEAN: mean - 1,
-            _DISTANCE: mp.mpf(found.w2_squared._mpf_),
-        }
+        totals = {m.label: mp.mpf(found.metrics[name]._mpf_) for name, m in METRICS.items()}
+        return {_SCALE: mp.log1p(scale), _MEAN: mean - 1, **totals}
 
     def value(term: sp.Expr) -> mpf:
         evaluator = Evaluator("a derived term", term, list(numbers))
@@ -74,7 +72,8 @@ def check(
     if (tableau := scheme.method.tableau) and tableau.is_rounded:
         # Their round-off adds low powers of h, which the derivation leaves out.
         resolution = min(max(resolution, 10.0 ** (6 - (tableau.digits or 0))), 0.01)
-        claims.pop(_DISTANCE, None)
+        for metric in METRICS.values():
+            claims.pop(metric.label, None)
     found = extrapolation.compared(claims, value, exact, shown, resolution)
     if plot is not None:
         plots.save(check_figure(found, _SCALE, scheme.method.name), plot)

@@ -24,7 +24,7 @@ from condot.models.sampler_file import load_sampler
 from condot.models.sampling import as_sampler
 from condot.numeric.arithmetic import balls
 from condot.numeric.error import GUARD_DIGITS
-from condot.numeric.real import Real, real
+from condot.numeric.real import INFINITE, Real, real
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.sampler import sampler_error
 from condot.numeric.schedule.nodal import zolotarev
@@ -32,6 +32,7 @@ from condot.numeric.target import Target
 from condot.saved_file import OtherKindError
 from condot.schedule_file import load_calibration
 from condot.symbolic.limit.rational import most_exact_variances, most_exact_with_poles
+from condot.symbolic.metric import W2, Metric, as_metric, why_infinite
 
 if TYPE_CHECKING:
     from condot.readers import TargetLike
@@ -50,7 +51,12 @@ _ZERO_MEAN = " This target's mean is 0, which hides that error. Give it one to s
 
 
 def compare(
-    target: TargetLike, evaluations: int, *, samplers: Iterable[SamplerLike] = (), digits: int = 6
+    target: TargetLike,
+    evaluations: int,
+    *,
+    samplers: Iterable[SamplerLike] = (),
+    digits: int = 6,
+    metric: str = "w2",
 ) -> Comparison:
     """The exact errors of the stock samplers, of condot's calibrations, and two limits.
 
@@ -64,12 +70,15 @@ def compare(
         evaluations: The number of field evaluations that each sampler takes, up to 256.
         samplers: More to compare: samplers, calibrations, or the paths of either.
         digits: Significant digits of each figure.
+        metric: What ranks the rows and picks the shifts: "w2", "kl" for KL(target ‖ output), or
+            "kl-reverse". Every row has its figure in each of them.
 
     Returns:
         One row for each sampler, best first.
 
     Raises:
-        InputError: If one of `samplers` takes another number of evaluations.
+        InputError: If one of `samplers` takes another number of evaluations, or if the metric
+            is KL and the target has a variance of 0.
 
     Examples:
         >>> import condot
@@ -80,10 +89,15 @@ def compare(
     evaluations = whole_number("evaluations", evaluations, 1, MAX_EVALUATIONS)
     digits = whole_number("digits", digits, MIN_DIGITS, MAX_DIGITS)
     given = _given(samplers, evaluations)
-    gaussian = as_target(target)
+    measure, gaussian = as_metric(metric), as_target(target)
+    if measure.needs_densities and gaussian.variances[0] == 0:
+        raise InputError(
+            f"{measure.label} cannot rank samplers here, as it is infinite: "
+            + why_infinite(in_target=True)
+        )
 
     rows = [_entry(gaussian, "given", sampler, digits) for sampler in given]
-    stock, best_shift = _stock_rows(gaussian, evaluations, digits)
+    stock, best_shift = _stock_rows(gaussian, evaluations, digits, measure)
     rows += stock
     notes = [] if has_diffusers() else ["install torch and diffusers to add UniPC and DPM-Solver."]
     if best_shift in (_LADDER[0], _LADDER[-1]):
@@ -97,7 +111,11 @@ def compare(
             rows.append(replace(row, name=name, status=result.status))
         except InputError as refusal:
             notes.append(f"the solver {solver} is left out: {refusal}")
-    rows.sort(key=lambda row: row.w2_squared)
+    rows.sort(key=lambda row: row.metrics[measure.name])
+    if measure is not W2:
+        notes.append(f"condot's rows are ranked by {measure.label}, but not calibrated for it.")
+    if rows[-1].metrics[measure.name] == INFINITE:
+        notes.append(f"where {measure.label} is infinite, {rows[-1].error.why_infinite}")
     if any(min(sampler.times) > 0 for sampler in given):
         notes.append(_LATE_START + _ZERO_MEAN * (not any(gaussian.mean_weights())))
     return Comparison(
@@ -107,6 +125,7 @@ def compare(
         limit=_limit(gaussian, most_exact_variances(evaluations), digits),
         notes=tuple(notes),
         table_limit=_limit(gaussian, most_exact_with_poles(evaluations), digits),
+        metric=measure.name,
     )
 
 
@@ -115,7 +134,9 @@ def _entry(target: Target, group: Group, sampler: Sampler, digits: int) -> Entry
         return Entry(sampler.name, group, sampler, sampler_error(target, sampler, digits))
 
 
-def _stock_rows(target: Target, evaluations: int, digits: int) -> tuple[list[Entry], float]:
+def _stock_rows(
+    target: Target, evaluations: int, digits: int, metric: Metric
+) -> tuple[list[Entry], float]:
     """The stock samplers at the usual shifts and at more, and the best of those shifts.
 
     It goes on until no method gains from the next shift. Scaling a Gaussian scales its best shift,
@@ -132,8 +153,9 @@ def _stock_rows(target: Target, evaluations: int, digits: int) -> tuple[list[Ent
             for sampler in stock_samplers(evaluations, [shift]):
                 progress.report("trying shifts", len(rows), len({*rows, *wanted}))
                 rows[shift].append(row := _entry(target, "stock", sampler, digits))
-                if row.method not in best or row.w2_squared < best[row.method][0]:
-                    best[row.method] = row.w2_squared, shift
+                figure = row.metrics[metric.name]
+                if row.method not in best or figure < best[row.method][0]:
+                    best[row.method] = figure, shift
         rungs = (_LADDER.index(shift) for _, shift in best.values())
         wanted = {near for i in rungs for near in _LADDER[max(i - 1, 0) : i + 2]} - rows.keys()
     return [row for group in rows.values() for row in group], min(best.values())[1]

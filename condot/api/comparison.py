@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from condot.api.comparison_rows import Entry, best_stock, summary
 from condot.numeric.real import Real
 from condot.numeric.target import Target
+from condot.symbolic.metric import METRICS, W2
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,12 +24,14 @@ class Comparison:
     Attributes:
         target: The Gaussian.
         evaluations: The number of field evaluations.
-        rows: Each sampler's `name`, `group`, `sampler`, `error` and `w2_squared`, best first.
+        rows: Each sampler's `name`, `group`, `sampler`, `error` and figures, best first. The
+            figures are `w2_squared`, `kl` and `kl_reverse`, or `metrics` by name.
         limit: The least that the largest relative scale error can be, over every variance from
             the target's smallest positive one to its largest, for a sampler that starts at t=0.
         notes: What was left out and why, and what the figures do not show.
         table_limit: The same as `limit` for any table, which may start later. It is lower, but a
             table that beats `limit` misses the mean, unless that is 0.
+        metric: The name of the metric by which the rows are ranked.
 
     Examples:
         >>> import condot
@@ -42,10 +45,11 @@ class Comparison:
     limit: Real
     notes: tuple[str, ...] = ()
     table_limit: Real | None = None
+    metric: str = W2.name
 
     @property
     def best_stock(self) -> Entry:
-        """The stock sampler with the least W2²."""
+        """The stock sampler with the least error in `metric`."""
         return best_stock(self.rows)
 
     @property
@@ -67,13 +71,14 @@ class Comparison:
         round_off = self.target.describe_round_off()
         return {
             "evaluations": self.evaluations,
+            "metric": self.metric,
             "rows": [
                 {
                     "name": row.name,
                     "group": row.group,
                     "status": row.status,
                     "field_evaluations": row.sampler.evaluations,
-                    "w2_squared": str(row.w2_squared),
+                    **{metric.key: str(row.metrics[name]) for name, metric in METRICS.items()},
                     "mean_error_squared": str(row.error.mean_error_squared),
                     "max_relative_scale_error": str(row.error.max_relative_scale_error),
                 }
@@ -88,7 +93,7 @@ class Comparison:
         }
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """Draw each sampler's W2², and the error at each variance of the best of each kind.
+        """Draw each sampler's `metric`, and the error at each variance of the best of each kind.
 
         Args:
             path: Where to save the image, as .png, .pdf or .svg.
@@ -107,7 +112,7 @@ class Comparison:
         from condot.api.comparison_plot import comparison_figure
 
         limits = {f"limit {condition}": value for _, condition, value in self._limits()}
-        figure = comparison_figure(self.target, self.rows, limits)
+        figure = comparison_figure(self.target, self.rows, limits, METRICS[self.metric])
         if path is not None:
             plots.save(figure, path)
         return figure
@@ -118,7 +123,8 @@ class Comparison:
         return [limit for limit in named if limit[2] is not None]
 
     def __repr__(self) -> str:
+        best, label = self.best_stock, METRICS[self.metric].label
         return (
             f"<Comparison: {len(self.rows)} samplers at {self.evaluations} evaluations; the best "
-            f"stock one is {self.best_stock.name}, with W2² {self.best_stock.w2_squared:.2e}>"
+            f"stock one is {best.name}, with {label} {best.metrics[self.metric]:.2e}>"
         )

@@ -10,45 +10,54 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from condot.api.comparison_rows import Entry, best_stock, summary
-from condot.numeric.arithmetic import FloatArray
+from condot.numeric.arithmetic import FLOAT64, FloatArray
+from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.real import Real
 from condot.numeric.target import Target
+from condot.symbolic.metric import Metric
 
 _STOCK = "#666666"
 _COLOURS = ("#0b6fb8", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _FLOOR = -16  # the log of a relative error that float64 does not see
 
 
-def comparison_figure(target: Target, rows: Sequence[Entry], limits: Mapping[str, Real]) -> Figure:
-    """Each sampler's W2², and each variance's error under the best stock sampler and the others."""
+def comparison_figure(
+    target: Target, rows: Sequence[Entry], limits: Mapping[str, Real], metric: Metric
+) -> Figure:
+    """Draw each sampler's total error, and each variance's error for the best of each kind."""
     figure = Figure(figsize=(11.5, max(4, 1.4 + 0.25 * len(summary(rows)))), layout="constrained")
     left, right = figure.subplots(1, 2)
     evaluations = rows[0].sampler.evaluations
     figure.suptitle(f"Exact error on the Gaussian, with {evaluations} field evaluations")
     others = [row for row in rows if row.group != "stock"]
     colours = {id(row): _COLOURS[n % len(_COLOURS)] for n, row in enumerate(others)}
-    _totals(left, target, rows, colours)
+    _totals(left, target, rows, colours, metric)
     _by_variance(right, target, rows, limits, colours)
     return figure
 
 
-def _totals(axes: Axes, target: Target, rows: Sequence[Entry], colours: dict[int, str]) -> None:
-    largest = _logs([row.w2_squared for row in rows])
-    floor = 2 * _FLOOR + float(np.log10(float(target.variances[-1])))
-    visible = largest[largest > floor]
-    edge = (visible.min() if len(visible) else floor) - 1
+def _totals(
+    axes: Axes, target: Target, rows: Sequence[Entry], colours: dict[int, str], metric: Metric
+) -> None:
+    """Figures that float64 would not see stand at the left edge, and infinite ones at the right."""
+    logs = _logs([row.metrics[metric.name] for row in rows])
+    (unit,) = kernel(metric.leading_formula())(FLOAT64, 1.0, float(target.variances[-1]), 0.0)
+    floor = 2 * _FLOOR + float(np.log10(unit))
+    visible = logs[(logs > floor) & np.isfinite(logs)]
+    edges = (visible.min() - 1, visible.max() + 1) if len(visible) else (floor - 1, floor + 1)
     for height, row in enumerate(summary(rows)):
-        grids = [r.w2_squared for r in rows if r.group == "stock" and r.method == row.method]
-        axes.plot(np.maximum(_logs(grids), edge), [height] * len(grids), "|", color="#aaaaaa")
-        (log,) = _logs([row.w2_squared])
-        colour = colours.get(id(row), _STOCK)
-        axes.plot(max(log, edge), height, "o" if log > floor else "<", color=colour)
-        if log <= floor:
-            text = f"{row.w2_squared:.0e}" if row.w2_squared else "0"
-            axes.annotate(text, (edge, height), (7, -3), textcoords="offset points", size="small")
+        grids = logs[[r.group == "stock" and r.method == row.method for r in rows]]
+        axes.plot(grids.clip(*edges), [height] * len(grids), "|", color="#aaaaaa")
+        (log,) = _logs([figure := row.metrics[metric.name]])
+        marker = "<" if log <= floor else "o" if np.isfinite(log) else ">"
+        axes.plot(place := log.clip(*edges), height, marker, color=colours.get(id(row), _STOCK))
+        if marker != "o":
+            text = "∞" if marker == ">" else f"{figure:.0e}" if figure else "0"
+            axes.annotate(text, (place, height), (7, -3), textcoords="offset points", size="small")
     names = [row.name[:48] for row in summary(rows)]
     axes.set_yticks(range(len(names)), names, fontsize="small", parse_math=False)
-    axes.set(xlabel="W2² (grey ticks: the same method on other grids)", title="Total error")
+    axes.set_xlabel(f"{metric.label} (grey ticks: the same method on other grids)")
+    axes.set_title("Total error")
     _in_powers(axes.xaxis)
     axes.set_xlim(np.floor(axes.get_xlim()[0]), np.ceil(axes.get_xlim()[1]))
     axes.grid(alpha=0.25)

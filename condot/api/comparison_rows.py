@@ -1,10 +1,11 @@
 """The rows of a comparison, and the choice of those that are shown."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from condot.numeric.error import SamplingError
+from condot.numeric.error.result import Divergences
 from condot.numeric.real import Real
 from condot.numeric.sampler import Sampler
 
@@ -12,7 +13,7 @@ Group: TypeAlias = Literal["stock", "given", "condot"]
 
 
 @dataclass(frozen=True)
-class Entry:
+class Entry(Divergences):
     """A stock sampler, a user's, or a calibration with its `status`; and its exact error."""
 
     name: str
@@ -25,6 +26,11 @@ class Entry:
     def w2_squared(self) -> Real:
         """The squared Wasserstein distance from the target."""
         return self.error.w2_squared
+
+    @property
+    def metrics(self) -> Mapping[str, Real]:
+        """The figure in each metric, by the metric's name."""
+        return self.error.metrics
 
     @property
     def method(self) -> str:

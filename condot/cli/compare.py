@@ -30,6 +30,7 @@ def compare(
     every_grid: Annotated[
         bool, Option("--all", help="Show each stock method on every grid, not only its best.")
     ] = False,
+    metric: options.MetricName = "w2",
     digits: options.Digits = 6,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the errors.")] = None,
     as_json: options.Json = False,
@@ -48,6 +49,7 @@ def compare(
             evaluations,
             samplers=samplers or (),
             digits=digits,
+            metric=metric,
         )
     if as_json:
         print_json(found.to_json())
@@ -62,18 +64,23 @@ def compare(
 
 def _print(found: "Comparison", every_grid: bool) -> None:
     from condot.api.comparison import LIMITS
+    from condot.numeric.real import INFINITE
+    from condot.symbolic.metric import METRICS
 
-    best = found.best_stock.w2_squared
+    best = found.best_stock.metrics[found.metric]
     rows = [
         (
             row.name,
             row.group + " (exact)" * (row.status == "exact"),
-            str(row.w2_squared),
-            f"{best / row.w2_squared:.3g}" if row.w2_squared and row.status != "exact" else "",
+            "infinite" if (figure := row.metrics[found.metric]) == INFINITE else str(figure),
+            f"{best / figure:.3g}"
+            if 0 < figure < INFINITE > best and row.status != "exact"
+            else "",
             str(row.error.max_relative_scale_error),
         )
         for row in reversed(found.rows if every_grid else found.summary)
     ]
     for key, condition in LIMITS.items():
         rows.append((f"limit on the range, {condition}", "", "", "", str(getattr(found, key))))
-    print_table(rows, ("sampler", "from", "W2²", "gain on best stock", "max relative scale error"))
+    label = METRICS[found.metric].label
+    print_table(rows, ("sampler", "from", label, "gain on best stock", "max relative scale error"))

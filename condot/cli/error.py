@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Option
 
-from condot.cli import mixture_error, options
-from condot.cli.output import counted, print_json, print_table, showing_progress
+from condot.cli import mixture_error, options, other_metrics
+from condot.cli.output import counted, note, print_json, print_table, showing_progress
 from condot.cli.target import TargetOptions, with_target_options
 from condot.errors import InputError
 
@@ -109,10 +109,13 @@ def error(
         else:
             rows = mixture_error.rows(found, is_predicted)
             keys |= mixture_error.figures(found, is_predicted)
+        more_rows, more_keys, notes = other_metrics.described(found, is_predicted)
     if as_json:
-        print_json(keys)
+        print_json(keys | more_keys | ({"notes": notes} if notes else {}))
     else:
-        print_table([("sampler", description), *rows])
+        print_table([("sampler", description), *rows, *more_rows])
+    for text in notes:
+        note(text)
 
 
 def _rows(found: "SamplingError", predicted: "Real | None") -> list[tuple[str, str]]:

@@ -70,5 +70,13 @@ Alpha = Annotated[
 ScheduleFile = Annotated[
     Path | None, Option("--schedule", metavar="FILE", help="A schedule saved by calibrate.")
 ]
+MetricName = Annotated[
+    str,
+    Option(
+        "--metric",
+        metavar="NAME",
+        help="What to minimise, such as w2, kl for KL(target ‖ output), or kl-reverse.",
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Save to this file.")]

@@ -85,10 +85,11 @@ def estimates(
         precisions = (1 + numbers.ratio(density, 10**14)) / variances
         known = {x: _integral(numbers, x, precisions, density) for x in integrals}
         value = Evaluator(numbers, {path.lam: precisions, **known})
-        yield LeadingErrors._make(
+        first, floor, drift = (
             sum((value(x) / steps**n for n, x in part.items() if n in powers), variances * 0)
             for part, powers in ((scale, range(1, 99)), (scale, [0]), (mean, range(99)))
         )
+        yield LeadingErrors(first, floor if 0 in scale else None, drift)
 
 
 def _integral(numbers: Arithmetic, integral: sp.Integral, precisions: Array, density: int) -> Array:

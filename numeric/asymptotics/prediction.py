@@ -1,10 +1,10 @@
 """Predict a sampler's error to leading order in 1/S, to show it beside the exact error.
 
 `tableau_terms` or `any_setting` gives each eigendirection's leading errors. `_distance` turns
-them into one figure.
+them into one figure for each metric.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -18,8 +18,8 @@ from condot.numeric.problem import Problem, Setting
 from condot.numeric.real import Real, real
 from condot.numeric.schedule import Schedule
 from condot.numeric.target import Target
-from condot.symbolic import law
 from condot.symbolic.exact import rounded
+from condot.symbolic.metric import METRICS, W2, Metric
 
 PREDICTED_DIGITS = 6
 
@@ -34,28 +34,34 @@ class TableauPrediction:
 
     order: int
     log_scale_errors: tuple[Real, ...]
-    w2_squared: Real
+    metrics: Mapping[str, Real]
+
+    @property
+    def w2_squared(self) -> Real:
+        return self.metrics[W2.name]
 
 
-def predicted(target: Target, setting: Setting) -> Real | None:
-    """Return the leading-order J_S to `PREDICTED_DIGITS`, or None if there is none or it is slow.
+def predicted(target: Target, setting: Setting) -> dict[str, Real]:
+    """Return each metric's leading-order figure, to `PREDICTED_DIGITS`, by the metric's name.
 
+    A metric is left out if it has no such figure, or if finding it would be slow.
     For a tableau with α = t it takes the sum over the steps where the uniform grid's integrals
     would be slow. The two differ by a relative O(1/S), as both do from the exact error.
     """
     problem, schedule = setting.problem(target), setting.schedule
-    total: Number | None
+    totals: Mapping[str, Number]
     if problem and schedule.has_linear_signal:
         attempts = (
             _for_tableau(problem, schedule, PREDICTED_DIGITS + 2, summed, _QUICK_WORK, each=False)
             for summed in ((False, True) if problem.grid.is_uniform else (True,))
         )
-        total = next((found.w2_squared for found in attempts if found), None)
+        totals = next((found.metrics for found in attempts if found), {})
     else:
-        total = _from_expansion(target, setting)
-    if total is None:
-        return None
-    return real(rounded(to_fraction(total), PREDICTED_DIGITS), PREDICTED_DIGITS)
+        totals = _from_expansion(target, setting)
+    return {
+        name: real(rounded(to_fraction(total), PREDICTED_DIGITS), PREDICTED_DIGITS)
+        for name, total in totals.items()
+    }
 
 
 def predict(problem: Problem, schedule: Schedule, digits: int) -> TableauPrediction | None:
@@ -68,23 +74,26 @@ def predict(problem: Problem, schedule: Schedule, digits: int) -> TableauPredict
     return _for_tableau(problem, schedule, digits, summed, _THOROUGH_WORK, each=True)
 
 
-def _distance(numbers: Arithmetic, target: Target, errors: LeadingErrors) -> Ball:
-    """Add up J_S over the directions, to leading order in the errors that fall with S."""
-    relative = errors.log_scale
-    if errors.floor is not None:  # which need not be small
-        relative = numbers.apply("exp", errors.floor) * (1 + relative) - 1
-    (costs,) = kernel(law.leading_cost())(numbers, relative, numbers.array(target.variances))
-    total: Ball = (costs * numbers.array(target.multiplicities)).sum()
+def _distance(numbers: Arithmetic, target: Target, errors: LeadingErrors, metric: Metric) -> Ball:
+    """Add up a metric over the directions, to leading order in the errors that fall with S."""
+    variances, counts = numbers.array(target.variances), numbers.array(target.multiplicities)
+    gaps = variances * 0
     if errors.mean is not None:
-        (costs,) = kernel(law.mean_cost())(numbers, 1 + errors.mean)
-        total += (costs * numbers.array(target.mean_weights())).sum()
+        gaps = errors.mean * errors.mean * numbers.array(target.mean_weights()) / counts
+    if errors.floor is None:
+        (costs,) = kernel(metric.leading_formula())(numbers, errors.log_scale, variances, gaps)
+    else:  # the floor need not be small
+        deviations = numbers.apply("sqrt", variances)
+        sizes = deviations * numbers.apply("exp", errors.floor) * (1 + errors.log_scale)
+        (costs,) = kernel(metric.formula())(numbers, sizes, deviations, gaps)
+    total: Ball = (costs * counts).sum()
     return total
 
 
 def _for_tableau(
     problem: Problem, schedule: Schedule, digits: int, summed: bool, work: int, *, each: bool
 ) -> TableauPrediction | None:
-    """Raise the precision until J_S has its digits, and with `each` every direction's error."""
+    """Raise the precision until the metrics have their digits, and with `each` all the errors."""
     with suppress(Unavailable):
         term = tableau_terms.LeadingTerm(problem, schedule, summed, work)
 
@@ -92,25 +101,29 @@ def _for_tableau(
             errors = term(numbers)
             return [
                 errors.log_scale if each else (),
-                [_distance(numbers, problem.target, errors)],
+                [_distance(numbers, problem.target, errors, m) for m in METRICS.values()],
             ]
 
         if rows := settled(compute, digits, 600):
-            return TableauPrediction(term.order, rows[0], rows[1][0])
+            return TableauPrediction(term.order, rows[0], dict(zip(METRICS, rows[1], strict=True)))
     return None
 
 
-def _from_expansion(target: Target, setting: Setting) -> Ball | None:
-    """Refine the quadrature of the expansion's coefficients until two values of J_S agree."""
+def _from_expansion(target: Target, setting: Setting) -> dict[str, Ball]:
+    """Refine the quadrature of the expansion's coefficients until each metric's figure repeats."""
+    found: dict[str, Ball] = {}
     with suppress(Unavailable, InputError):
         scale, mean = any_setting.first_terms(target, setting)
         with balls(_EXPANSION_DIGITS) as numbers:
-            before: Ball | None = None
+            unsettled: dict[str, Ball | None] = dict.fromkeys(METRICS)
             for errors in any_setting.estimates(numbers, target, scale, mean, setting.grid.steps):
-                total = _distance(numbers, target, errors)
-                if not total.rad() < total * _TOLERANCE:
+                last, unsettled = unsettled, {}
+                for name, before in last.items():
+                    total = _distance(numbers, target, errors, METRICS[name])
+                    if before is not None and abs(total - before) < total * _TOLERANCE:
+                        found[name] = total
+                    elif total.rad() < total * _TOLERANCE:
+                        unsettled[name] = total
+                if not unsettled:
                     break
-                if before is not None and abs(total - before) < total * _TOLERANCE:
-                    return total
-                before = total
-    return None
+    return found

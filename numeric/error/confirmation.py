@@ -22,7 +22,7 @@ from condot.numeric.error.distance import Distances, distances, tolerance
 from condot.numeric.error.products import Products, batches
 from condot.numeric.error.result import Metrics, SamplingError
 from condot.numeric.real import INFINITE, Real, real
-from condot.symbolic.metric import Metric
+from condot.symbolic.metric import W2, Metric
 
 _LEAST_DIGITS = 6
 _MOST_EXPONENT = 10**6
@@ -52,11 +52,7 @@ def confirmed_figures(
     for attempt in range(_ATTEMPTS):
         found = at(working)
         with balls(working):
-            if to_ball(found.w2_squared) > flint.arb(10) ** _MOST_EXPONENT:
-                raise InputError(
-                    f"the error is too large to write: W2² is past 1e{_MOST_EXPONENT}. The sampler "
-                    "is unstable here; check its weights, and any model error."
-                )
+            _check_size(W2, to_ball(found.w2_squared))
             known = _significant_digits(found, digits, may_be_zero=attempt > 1)
             is_short = all_digits and attempt < 3 and not _has_all(found, known, digits)
             scales = found.products.scales[int(directions.has_null_direction) :]
@@ -69,17 +65,27 @@ def confirmed_figures(
 
 
 def _confirmed(at: Callable[[int], Distances], working: int, digits: int, metric: Metric) -> Real:
-    """Another metric's figure. It may cancel by more digits than W2², and so need more passes."""
-    for precision in (working, 2 * working, 4 * working):
-        found = at(precision)
+    """Confirm another metric's figure, from the precision `working` that confirmed W2²."""
+    if metric.needs_densities and not at(working).has_densities:
+        return INFINITE
+    for attempt in range(_ATTEMPTS + 1):
+        found = at(precision := working << attempt)
         with balls(precision):
-            spreads = _balls(np.concatenate([found.sizes, found.deviations]))
-            if metric.needs_densities and any(spread.contains(0) for spread in spreads):
-                return INFINITE
-            figure = _rounded(total := to_ball(found.total(metric)), digits)
-            if _has_digits(total, digits, may_be_zero=False):
-                break
-    return figure
+            _check_size(metric, total := to_ball(found.total(metric)))
+            # Only an exact sampler has the figure 0, and no precision tells that from a tiny one.
+            may_be_zero = attempt > 0 and to_ball(found.w2_squared).contains(0)
+            may_be_zero &= total.rad() < flint.arb(10) ** (-3 * digits)
+            if _has_digits(total, digits, may_be_zero=may_be_zero):
+                return _rounded(total, digits)
+    raise InputError(f"{metric.label} cancels by too many digits. Raise --digits.")
+
+
+def _check_size(metric: Metric, total: Ball) -> None:
+    if total > flint.arb(10) ** _MOST_EXPONENT:
+        raise InputError(
+            f"the error is too large to write: {metric.label} is past 1e{_MOST_EXPONENT}. The "
+            "sampler is unstable here; check its weights, and any model error."
+        )
 
 
 def figures(

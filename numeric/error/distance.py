@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from condot.numeric.arithmetic import Arithmetic, Array, Number
+from condot.numeric.arithmetic import Arithmetic, Array, Number, to_ball
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.error.directions import Directions
 from condot.numeric.error.products import Products, batches
@@ -77,6 +77,11 @@ class Distances:
     def mean_error_squared(self) -> Number:
         zero = self.arithmetic.ratio(0, 1)
         return zero + (self._summed(self.gaps) if self.directions.has_mean else 0)  # type: ignore[no-any-return]
+
+    @cached_property
+    def has_densities(self) -> bool:
+        """Whether every standard deviation of both laws can be told from 0."""
+        return not any(to_ball(x).contains(0) for x in (*self.sizes, *self.deviations))
 
     def total(self, metric: Metric) -> Number:
         """The sum of the directions' shares of a metric."""

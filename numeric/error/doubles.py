@@ -169,8 +169,13 @@ def float_figures(directions: Directions, steps: CompiledSteps, digits: int) -> 
     most = (abs(relative.values) + relative.errors).max()
 
     def measure(metric: Metric) -> Real:
-        if metric.needs_densities and not (sizes.all() and deviations.all()):
+        if metric.needs_densities and directions.has_null_direction:
             return INFINITE
+        if metric.needs_densities and not ((sizes > slack).all() and deviations.all()):
+            raise InputError(
+                f"float64 cannot tell one of the output's variances from 0, so {metric.label} may "
+                f"be infinite. {_REMEDY}"
+            )
         with balls(_DIGITS) as numbers:  # a logarithm would cancel against the other terms
             found = _total(metric, numbers, elementwise(flint.arb, parts), multiplicities)
         return _vouched(metric.label, *found, digits)

@@ -24,11 +24,12 @@ from condot.numeric.error.products import Products, products
 from condot.numeric.error.result import SamplingError
 from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.problem import Problem, Setting
-from condot.numeric.real import real
+from condot.numeric.real import INFINITE, Real, real
 from condot.numeric.schedule import PolynomialSchedule, Schedule
 from condot.numeric.steps import CompiledSteps, MethodSteps
 from condot.numeric.target import Target
 from condot.symbolic.methods.method import Method
+from condot.symbolic.metric import Metric
 
 GUARD_DIGITS = 16
 MAX_MPMATH_STEPS = 10**6
@@ -155,8 +156,13 @@ def reference_error(problem: Problem, schedule: Schedule, digits: int) -> Sampli
     arithmetic = Mpmath(digits)
     output = products(problem, schedule, arithmetic, mean=True, signs=True)
     found = distances(problem, output, arithmetic)
+
+    def measure(metric: Metric) -> Real:
+        is_finite = found.has_densities or not metric.needs_densities
+        return real(found.total(metric), digits) if is_finite else INFINITE
+
     with balls(digits + GUARD_DIGITS):
-        rounded = figures(found, digits, digits, lambda metric: real(found.total(metric), digits))
+        rounded = figures(found, digits, digits, measure)
     return replace(rounded, problem=problem, schedule=schedule)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import sympy as sp
@@ -16,7 +16,7 @@ from condot.numeric.problem import Problem, Setting
 from condot.numeric.real import Real
 from condot.numeric.schedule import Schedule
 from condot.numeric.target import Target
-from condot.symbolic.metric import METRICS, W2, Metric
+from condot.symbolic.metric import METRICS, W2, Metric, why_infinite
 from condot.symbolic.tableau import as_method
 
 
@@ -30,6 +30,9 @@ class Metrics(Mapping[str, Real]):
         if name not in self._known:
             self._known[name] = self._measure(METRICS[name])
         return self._known[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in METRICS
 
     def __iter__(self) -> Iterator[str]:
         return iter(METRICS)
@@ -45,8 +48,30 @@ class Metrics(Mapping[str, Real]):
         return dict, (known,)
 
 
+class Divergences:
+    """Gives a result that has `metrics` its two Kullback–Leibler divergences as attributes."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def metrics(self) -> Mapping[str, Real]: ...
+
+    @property
+    def kl(self) -> Real:
+        """KL(target ‖ output), the Kullback–Leibler divergence in nats, with the mean's part.
+
+        It compares densities, so it is infinite if the target or the output has a variance of 0.
+        """
+        return self.metrics["kl"]
+
+    @property
+    def kl_reverse(self) -> Real:
+        """KL(output ‖ target), which is infinite where `kl` is."""
+        return self.metrics["kl-reverse"]
+
+
 @dataclass(frozen=True, repr=False)
-class SamplingError:
+class SamplingError(Divergences):
     """How far a sampler's output is from its target.
 
     The tuples have one entry for each of `target.variances`. Every digit that a figure prints is
@@ -70,7 +95,10 @@ class SamplingError:
             `model_error`. None for a table.
         model_error: What the model added to its slope, in t and w; for a table too.
         field_evaluations: The number of model calls.
-        metrics: The figure in each metric, by its name, such as "w2".
+        metrics: The figure in each metric, by its name: "w2", "kl" or "kl-reverse". Each is
+            computed when it is first read. In float64, one without a digit raises `InputError`.
+        kl: KL(target ‖ output) in nats, with the mean's part. See `why_infinite`.
+        kl_reverse: KL(output ‖ target).
         other_mean_factors: With guidance, one tuple: the factors of the unconditional mean.
         meets_limit: Whether the model was called where β = 0 in a direction of variance 0. The
             field is 0/0 there, and was taken to be its limit as the variance falls to 0.
@@ -112,36 +140,34 @@ class SamplingError:
         return f"SamplingError({', '.join(parts)})"
 
     @property
-    def kl(self) -> Real:
-        """KL(target ‖ output), the Kullback–Leibler divergence in nats, with the mean's part.
-
-        It compares densities, so it is infinite if the target or the output has a variance of 0.
-        """
-        return self.metrics["kl"]
-
-    @property
-    def kl_reverse(self) -> Real:
-        """KL(output ‖ target), which is infinite where `kl` is."""
-        return self.metrics["kl-reverse"]
+    def why_infinite(self) -> str | None:
+        """Why KL is infinite, and the remedy; None if both laws have a density."""
+        in_target = self.target.variances[0] == 0
+        return why_infinite(in_target=in_target) if in_target or not all(self.scales) else None
 
     @property
     def round_off(self) -> str | None:
         """How many digits the target's own round-off leaves meaningful; None if it is exact."""
         return self.target.describe_round_off()
 
-    @cached_property
+    @property
     def predicted_w2_squared(self) -> Real | None:
         """The leading-order J_S, to 6 digits, as S grows and all else stays, if that is known.
 
         With a span or a start, it is what those leave as S grows, moved by the first term in 1/S.
         """
+        return self.predicted_metrics.get(W2.name)
+
+    @cached_property
+    def predicted_metrics(self) -> Mapping[str, Real]:
+        """The same for each metric whose leading order is known, by the metric's name."""
         # Imported here: its derivations take a moment.
         from condot.numeric.asymptotics.prediction import predicted
 
         setting = self.setting
         if setting is None and self.problem and self.schedule:
             setting = Setting(as_method(self.problem.method), self.schedule, self.problem.grid)
-        return predicted(self.target, setting) if setting and not self.guided else None
+        return predicted(self.target, setting) if setting and not self.guided else {}
 
     def mean(self) -> FloatArray:
         """The output's mean.

@@ -8,6 +8,7 @@ import sympy as sp
 from condot.errors import InputError
 from condot.limits import whole_number
 from condot.numeric.arithmetic import ErrorArithmetic, to_fraction
+from condot.numeric.error.result import Divergences, Metrics
 from condot.numeric.mixture.target import Mixture
 from condot.numeric.mixture.transport import Transport
 from condot.numeric.problem import Setting
@@ -15,10 +16,16 @@ from condot.numeric.real import Real, real
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.sampler import compiled
 from condot.numeric.steps import MethodSteps
+from condot.symbolic.metric import W2, Metric
+
+ONLY_W2 = (
+    "a mixture has only W2². The other metrics, such as KL, are formulas for two Gaussians, and "
+    "neither a mixture nor its sampler's output is one."
+)
 
 
 @dataclass(frozen=True, repr=False)
-class MixtureError:
+class MixtureError(Divergences):
     """How far a sampler's output is from a `Mixture`. `sampling_error` returns it.
 
     Attributes:
@@ -53,6 +60,15 @@ class MixtureError:
     setting: Setting | None
 
     @property
+    def metrics(self) -> Metrics:
+        """Only "w2" has a figure. Reading another metric, or `kl`, raises `InputError`."""
+
+        def refuse(_: Metric) -> Real:
+            raise InputError(f"{ONLY_W2} Read w2_squared, or measure on mixture.gaussian().")
+
+        return Metrics(self.w2_squared, refuse)
+
+    @property
     def mean_error_squared(self) -> Real | None:
         """The part of W2² that is the mean's, in one dimension."""
         error = self.mean_error
@@ -80,7 +96,7 @@ class MixtureError:
         # A Gaussian's first term may cancel, and its own derivation then goes on to the next.
         is_gaussian = len({(c.mean, c.variance) for c in mixture.components}) == 1
         is_gaussian &= setting.schedule.has_linear_signal  # so that the mean is exact
-        if is_gaussian and (known := predicted(run.target, setting)):
+        if is_gaussian and (known := predicted(run.target, setting).get(W2.name)):
             return known, real(0, leading.DIGITS)
         found = leading.leading_error(mixture, run.method, setting.schedule, run.grid)
         return (found.w2_squared, found.mean_error) if found else (None, None)

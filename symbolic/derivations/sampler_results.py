@@ -1,4 +1,4 @@
-"""The results of `sampler-error`: the expansion, its zeros, the mean's error and J_S."""
+"""The results of `sampler-error`: the expansion, its zeros, the mean's error and each metric."""
 
 import math
 from dataclasses import replace
@@ -6,10 +6,11 @@ from fractions import Fraction
 
 import sympy as sp
 
-from condot.symbolic import law, path
+from condot.symbolic import path
 from condot.symbolic.algebra.conditions import Condition
 from condot.symbolic.checking.extrapolation import Claim
 from condot.symbolic.derivations import symbols as s
+from condot.symbolic.metric import METRICS, W2, Metric
 from condot.symbolic.notation import Remainder, by_name, named, written
 from condot.symbolic.path import h, lam, mu
 from condot.symbolic.sampler_error import analysis
@@ -21,7 +22,7 @@ _MAX_SIZE = 2500  # operations in a result that is shown
 
 
 def show_results(page: Page, expansion: Expansion, assumptions: Assumptions) -> None:
-    """Show the expansion, the zeros of its leading term, the mean's error and J_S."""
+    """Show the expansion, the zeros of its leading term, the mean's error and each metric."""
     names = _show_expansion(page, expansion, assumptions)
     if expansion.scheme.parameters and (first := analysis.first_power(expansion.log_scale_error)):
         _show_zeros(page, expansion, first, assumptions.needed(scale=first))
@@ -201,25 +202,42 @@ def _show_distance(
     page.claims["mean's error"] = Claim(claimed, singular)
 
     limit = min(series.limit, expansion.log_scale_error.limit)
-    shares = {(n, 0): x for n, x in analysis.distance_terms(scale, mean, limit).items()}
-    if not shares and expansion.logarithm and limit < series.limit:
-        weight = named("E_{k,log}")
-        shares = {(2 * int(limit), 2): law.leading_cost().at(weight, 1 / lam)[0]}
-        values[weight] = expansion.logarithm.as_sum()
-    if not shares:
-        page.say("That is too little for the leading term of $J_S$.")
-        return
-    page.say("So as $h → 0$, the leading part of what direction $k$ adds to $J_S$ is")
-    share = written(*(x * h**n * sp.log(h) ** k for (n, k), x in shares.items()))
-    page.stated(named("J_{S,k}"), share, checked=None, defines=True)
-    about = "The leading part of one direction's share of $J_S$."
-    page.result_as_it_stands(
-        "J", about, h=h, lam=lam, mu=mu, **by_name(expansion.scheme.parameters)
-    )
     values |= {name: page.coefficients[n] for n, name in scale.items()}
     singular += page.claims["log scale error"].singular
-    offset = min(shares)[0] // 2  # the errors' first power, by which their cross terms are higher
-    last = max(shares)[0] - offset
-    page.restrict("J", assumptions.needed(scale=last, mean=min(last, series.limit - 1)))
-    claimed = {key: x.xreplace(values) for key, x in shares.items()}
-    page.claims["W2²"] = Claim(claimed, tuple(power + offset for power in singular), min(shares)[0])
+    for metric in METRICS.values():
+        shares = {(n, 0): x for n, x in analysis.distance_terms(metric, scale, mean, limit).items()}
+        if not shares and expansion.logarithm and limit < series.limit:
+            weight = named("E_{k,log}")
+            shares = {(2 * int(limit), 2): metric.leading_formula().at(weight, 1 / lam, 0)[0]}
+            values[weight] = expansion.logarithm.as_sum()
+        if not shares:
+            page.say("That is too little for the leading term of $J_S$.")
+            return
+        result = _show_share(page, metric, shares, expansion.scheme.parameters)
+        offset = min(shares)[0] // 2  # the errors' first power; cross terms are higher by that
+        last = max(shares)[0] - offset
+        page.restrict(result, assumptions.needed(scale=last, mean=min(last, series.limit - 1)))
+        claimed = {key: x.xreplace(values) for key, x in shares.items()}
+        powers = tuple(power + offset for power in singular)
+        page.claims[metric.label] = Claim(claimed, powers, min(shares)[0])
+
+
+def _show_share(
+    page: Page,
+    metric: Metric,
+    shares: dict[tuple[int, int], sp.Expr],
+    parameters: tuple[sp.Symbol, ...],
+) -> str:
+    """Show one direction's leading share of a metric, and return the name of that result."""
+    if metric is W2:
+        result, whole = "J", "$J_S$"
+        page.say("So as $h → 0$, the leading part of what direction $k$ adds to $J_S$ is")
+    else:
+        result, whole = metric.key, metric.label
+        page.say(f"Its leading share of {whole} is")
+    share = written(*(x * h**n * sp.log(h) ** k for (n, k), x in shares.items()))
+    letter = metric.symbol or f"`{metric.key}`"
+    page.stated(named(f"{letter}_{{S,k}}"), share, checked=None, defines=True)
+    about = f"The leading part of one direction's share of {whole}."
+    page.result_as_it_stands(result, about, h=h, lam=lam, mu=mu, **by_name(parameters))
+    return result

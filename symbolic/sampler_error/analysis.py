@@ -11,6 +11,7 @@ from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.algebra.functions import Functions
 from condot.symbolic.algebra.roots import common_zeros, factors_in, roots_of
 from condot.symbolic.algebra.series import Series, SeriesRing, expand
+from condot.symbolic.metric import Metric, gap_squared
 from condot.symbolic.path import lam, mu, t
 from condot.symbolic.sampler_error.course import Course, Jet, general_course, own_course
 from condot.symbolic.sampler_error.defect import Defect, local_defect
@@ -90,23 +91,28 @@ def _specialised(element: Element, scheme: Scheme, course: Course) -> Element:
 
 
 def distance_terms(
-    scale: dict[int, sp.Symbol], mean: dict[int, sp.Symbol], limit: float | Fraction
+    metric: Metric, scale: dict[int, sp.Symbol], mean: dict[int, sp.Symbol], limit: float | Fraction
 ) -> dict[int, sp.Expr]:
-    """The terms of one direction's share of J_S, up to the first in h.
+    """Expand one direction's share of a metric, up to its first term in h.
 
     The log scale error and the mean's error D2 − 1 are given by names for their coefficients, and
     are known below h^limit.
     """
     functions = Functions()
     ring = SeriesRing(functions, 2 * MAX_ORDER + 2)
+    # The cost's slope vanishes with the errors, so the cost is known further than they are.
+    limit += min([*scale, *mean, limit])
     error, drift = (
         Series(ring, {n: functions(name) for n, name in terms.items()}, limit)
         for terms in (scale, mean)
     )
-    (scale_cost,) = law.scale_cost().at(law.scale_of_log_error(), law.deviation)
-    cost = sp.factor(scale_cost).xreplace({law.deviation: 1 / sp.sqrt(lam)})
-    cost += mu**2 * law.mean_cost().results[0]
-    series = expand(cost, {law.log_error: error, law.mean_scale: drift + 1}, ring)
+    (cost,) = metric.formula().at(law.scale_of_log_error(), law.deviation, gap_squared)
+    of_scale, of_mean = (
+        sp.factor(part).xreplace({law.deviation: 1 / sp.sqrt(lam)})
+        for part in (cost.xreplace({gap_squared: 0}), cost.diff(gap_squared))
+    )
+    cost = of_scale + of_mean * mu**2 * law.mean_cost().results[0]
+    series = expand(cost, {law.log_error: error, law.mean_scale: drift + 1}, ring).cut(limit)
     last = first_power(series) or 0
     shares = {n: c.monomials([functions.index(mu)]) for n, c in series.terms.items() if n <= last}
     return {int(n): sp.Add(*((a * b).as_expr() for a, b in parts)) for n, parts in shares.items()}

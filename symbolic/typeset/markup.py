@@ -79,7 +79,8 @@ def sentence_text(sentence: str) -> str:
 
 def sentence_latex(sentence: str) -> str:
     """The same for LaTeX and Markdown."""
-    return re.sub(r"\$(.*?)\$", lambda m: f"${marked(m[1]).latex.strip()}$", sentence)
+    latex = re.sub(r"\$(.*?)\$", lambda m: f"${marked(m[1]).latex.strip()}$", sentence)
+    return latex.replace("‖", r"$\Vert$")
 
 
 def printable(name: str) -> str:

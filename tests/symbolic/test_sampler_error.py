@@ -108,7 +108,13 @@ def test_it_agrees_with_the_expansion_of_condot(method):
 def test_the_expansion_predicts_the_exact_error(options):
     check = derived(**options).check(lam=3, mu=2)
     assert check, check
-    assert {row.quantity for row in check.comparisons} == {"log scale error", "mean's error", "W2²"}
+    assert {row.quantity for row in check.comparisons} == {
+        "log scale error",
+        "mean's error",
+        "W2²",
+        "KL(target ‖ output)",
+        "KL(output ‖ target)",
+    }
 
 
 def test_a_singular_end_stops_the_powers_and_gives_its_logarithm():

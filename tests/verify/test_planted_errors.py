@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import pytest
 import sympy as sp
@@ -14,6 +15,7 @@ from condot.numeric.error.products import products
 from condot.numeric.problem import Problem
 from condot.numeric.real import real
 from condot.numeric.solvers import paper
+from condot.symbolic import metric
 from condot.symbolic.expansion import condot_error, defect
 from condot.symbolic.tableau import CATALOGUE
 from condot.verify import regime, statements
@@ -47,6 +49,21 @@ def test_47_for_48_in_the_printed_formulas(plant, cli):
     assert (run.status, "FAILED" in run.out) == (1, True)
     run = cli("verify", "--variances", "2", "--check", "local-defect", "--json")
     assert (run.status, run.json["passed"]) == (1, False)
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        lambda right, *, from_target: right(from_target=not from_target),
+        lambda right, **side: right(**side).subs(metric.gap, 0),
+    ],
+    ids=["the other direction", "no mean"],
+)
+def test_a_wrong_divergence(monkeypatch, wrong):
+    assert failures("divergences") == [set()]
+    cost = partial(wrong, metric._divergence, from_target=True)
+    monkeypatch.setitem(metric.METRICS, "kl", replace(metric.METRICS["kl"], cost=cost))
+    assert failures("divergences") == [{NUMERICAL}]
 
 
 def test_a_sign_in_d(plant):

@@ -15,6 +15,7 @@ from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.numeric.target import Target
 from condot.symbolic import path
 from condot.symbolic.methods import step
+from condot.symbolic.metric import METRICS
 from condot.symbolic.path import h, lam, t
 from condot.symbolic.tableau import MIDPOINT
 from condot.verify import statements
@@ -86,6 +87,22 @@ def exact_objective(subject: Subject) -> Iterator[Finding]:
     for grid in dict.fromkeys([subject.grid, subject.uneven_grid]):
         output, error = witness.run(subject.noise, grid)
         yield _loss(witness, output, error, "J, by a dense sampler and W₂'s formula", _where(grid))
+
+
+def divergences(subject: Subject) -> Iterator[Finding]:
+    witness, grid = _witness(subject), subject.uneven_grid
+    squared = as_schedule(CONDOT.expressions()[1], "t^2")  # which misses the mean
+    for name, schedule in (("the schedule", subject.schedule), ("α = t²", squared)):
+        output, error = witness.run(schedule, grid)
+        if abs(witness.dense.context.det(output.scale)) == 0:
+            yield skipped(f"KL for {name}", "hypothesis", "the output has no density")
+            continue
+        pairs = zip(("kl", "kl-reverse"), witness.dense.divergences(output), strict=True)
+        for metric, measured in pairs:
+            quantity = f"{METRICS[metric].label} for {name}, by a dense sampler and determinants"
+            figure = error.metrics[metric]
+            holds = abs(measured - figure) <= _TOLERANCE * (measured + _TOLERANCE)
+            yield evidence(quantity, holds, f"{figure:.8g}", measured, _where(grid))
 
 
 def mean_exactness(subject: Subject) -> Iterator[Finding]:

@@ -26,7 +26,7 @@ def problem(variances, steps, method="midpoint", grid="uniform"):
 
 
 def predicted_error(case, schedule):
-    return predicted(case.target, Setting(as_method(case.method), schedule, case.grid))
+    return predicted(case.target, Setting(as_method(case.method), schedule, case.grid)).get("w2")
 
 
 @pytest.mark.parametrize("grid", ["uniform", "shift:3"])
