@@ -8,7 +8,6 @@ from condot.errors import InputError
 from condot.symbolic import path
 from condot.symbolic.algebra.fractions import work_limit
 from condot.symbolic.derivations import symbols as s
-from condot.symbolic.derivations.sampler_error import show_conditions
 from condot.symbolic.derivations.step_formulas import describe_defect, show_steps
 from condot.symbolic.derivations.theorem_notation import GRID, Notation
 from condot.symbolic.derivations.theorem_roots import show_root
@@ -43,9 +42,7 @@ def calibration(page: Page, scheme: Scheme, distinct: int | None) -> None:
             "digits below are round-off. Powers of $h$ that are all round-off are left out."
         )
     _show_setting(page, theorem, notation)
-    if not theorem.family.formulas:  # otherwise the proposition says them in words
-        show_conditions(page, theorem.conditions)
-    page.conditions = theorem.conditions
+    _show_conditions(page, theorem)
     _show_terms(page, theorem, notation, verdict)
     main = _show_conclusion(page, theorem, notation)
     for name, result in page.results.items():
@@ -130,14 +127,25 @@ def _show_setting(page: Page, theorem: Theorem, notation: Notation) -> None:
         f"{measure}".strip()
     )
     notation.define(s.log_error, error)
-    if theorem.family.formulas:
-        time = t if scheme.is_uniform else GRID
-        mover = "the $j$-th parameter $θ_j$" if count > 1 else "the parameter"
-        page.say(
-            "A prime is a derivative in time, and a function with no argument is taken at the time "
-            f"${time}$. The rate at which {mover} moves the path is"
-        )
-        notation.define_changes()
+    time = t if scheme.is_uniform else GRID
+    mover = "the $j$-th parameter $θ_j$" if count > 1 else "the parameter"
+    page.say(
+        "A prime is a derivative in time, and a function with no argument is taken at the time "
+        f"${time}$."
+        + f" At a fixed time, {mover} moves the path at the rate"
+        * bool(theorem.family.formulas)
+    )
+    notation.define_changes()
+
+
+def _show_conditions(page: Page, theorem: Theorem) -> None:
+    """Show the inequalities that the series assumed, unless the proposition has them in words."""
+    if theorem.conditions and not theorem.family.formulas:
+        in_time = any(condition.interval for condition in theorem.conditions)
+        page.say(f"Throughout{', and at all times of the run' * in_time}, we assume that")
+        for condition in theorem.conditions:
+            page.assume(condition)
+    page.conditions = theorem.conditions
 
 
 def _show_terms(page: Page, theorem: Theorem, notation: Notation, verdict: bool | None) -> None:
@@ -204,7 +212,7 @@ def _show_conclusion(page: Page, theorem: Theorem, notation: Notation) -> str:
         f"Suppose that ${leading} = 0$ for every $k$ at some $θ^*$ in that set, and that $L$ is "
         "invertible there. Then for every large enough $S$ there is one $θ_S$ near $θ^*$ at which "
         "the output has exactly the target's covariance, though not necessarily its mean."
-        + (" This value is" if theorem.has_correction else "")
+        + (" It is" if theorem.has_correction else "")
     )
     if not theorem.has_correction:
         page.say(
@@ -254,8 +262,7 @@ def _offer_slopes(page: Page, theorem: Theorem) -> str:
 def _show_proof(page: Page, theorem: Theorem, notation: Notation) -> None:
     scheme, expansion, order = theorem.family.scheme, theorem.expansion, theorem.order
     page.say(Headed("Derivation. In direction $k$, the exact velocity is linear, with the slope"))
-    rate = s.variance_names(1)[0] if theorem.family.formulas else s.rate(s.v)
-    notation.define(s.A, rate / (2 * s.v))
+    notation.define(s.A, s.variance_names(1)[0] / (2 * s.v))
     show_steps(page, scheme)
     defect = expansion.usual_defect.cut(order + 3)
     terms = (notation.shown(x.as_sum()) * h**n for n, x in defect.terms.items())

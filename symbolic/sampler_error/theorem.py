@@ -100,10 +100,19 @@ class Theorem:
     @cached_property
     def responses(self) -> dict[sp.Symbol, Coefficient[sp.Expr]]:
         """The columns of L, by parameter. In each, `change_of` stands for a name's derivative."""
-        leading = coefficient(self.expansion, self.order)
-        return {
-            x: Coefficient(*(_derivative(part, x) for part in leading)) for x in self.parameters
-        }
+        return {parameter: self._response(parameter) for parameter in self.parameters}
+
+    def _response(self, parameter: sp.Symbol) -> Coefficient[sp.Expr]:
+        """Differentiate E_p by Leibniz's rule, since the span may depend on the parameter too."""
+        course, leading = self.family.course, coefficient(self.expansion, self.order)
+        first, density, last = (_derivative(part, parameter) for part in leading)
+        start, finish = (
+            self.leading.density.subs(course.variable, end) * end.diff(parameter)
+            if end.has(parameter)
+            else 0
+            for end in course.ends
+        )
+        return Coefficient(first - start, density, last + finish)
 
     @cached_property
     def obstacle(self) -> Obstacle | None:
@@ -191,10 +200,11 @@ def _shortest(element: Element) -> sp.Expr:
 def _derivative(element: Element, parameter: sp.Symbol) -> sp.Expr:
     """Differentiate with respect to a parameter, by the chain rule through each atom."""
     size, terms = sp.Dummy(real=True), []
+    shift = {parameter: parameter + size}  # this also moves the time at which a name is taken
     for index in sorted(element.indices()):
         atom = element.ring.atoms[index]
-        moved = {name: name + size * change_of(name) for name in atom.atoms(Named)}
-        rate = atom.xreplace(moved | {parameter: parameter + size}).diff(size).xreplace({size: 0})
+        moved = {name: name.xreplace(shift) + size * change_of(name) for name in atom.atoms(Named)}
+        rate = atom.xreplace(moved | shift).diff(size).xreplace({size: 0})
         if rate != 0:
             terms.append(_shortest(element.partial(index).reduced()) * rate)
     return sp.Add(*terms)

@@ -58,8 +58,8 @@ def test_it_says_when_there_is_no_root(options, reason):
 
 OWN = [
     {"method": "euler", "alpha": "t*(1+b-b*t)", "beta": "(1-t)*(1+a*t)", "parameters": "a,b"},
-    {"method": "heun2", "grid": "shift:a", "parameters": "a"},
-    {"method": "ab2", "beta": "1-t^2*a-t*(1-a)", "grid": "t^2", "parameters": "a"},
+    {"method": "euler", "beta": "(1-t)*(1+a*t)", "grid": "t+a*t*(1-t)", "parameters": "a"},
+    {"method": "ab2", "beta": "(1-t)*(1+a*t)", "span": "a,1", "start": "exact", "parameters": "a"},
     {"beta": "sqrt((1-t)^2+a*t*(1-t))", "parameters": "a"},  # v‴ = 0, so the order is 3
     {"method": {"A": [[], ["a"]], "b": ["1-1/(2*a)", "1/(2*a)"]}, "parameters": "a"},
 ]

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import mpmath
 
-from condot.numeric.asymptotics import corrections, first_order
+from condot.numeric.asymptotics import corrections, theorem_root
 from condot.symbolic.methods.named import METHODS
 from condot.symbolic.scheme import Scheme
 from condot.verify import textbook
@@ -26,7 +26,7 @@ _Field = Callable[[Scalar, Scalar], Scalar]
 
 def any_method(_: Subject) -> Iterator[Finding]:
     for name, variances in _CASES.items():
-        found = first_order.correction(variances, Scheme(METHODS[name]), _PLACES)
+        found = theorem_root.correction(variances, Scheme(METHODS[name]), _PLACES)
         quantity = f"θ* and K of {name}, against those extrapolated from its exact coefficients"
         where = f"S = {_STEPS[0]} to {_STEPS[-1]}, variances {', '.join(map(str, variances))}"
         try:
@@ -37,7 +37,7 @@ def any_method(_: Subject) -> Iterator[Finding]:
             pairs = zip((*found.root, *found.slope), measured, strict=True)
             yield worst_of(quantity, pairs, _TOLERANCE, where)
 
-    found = first_order.correction(_PAPERS, Scheme(METHODS["midpoint"]), _PLACES)
+    found = theorem_root.correction(_PAPERS, Scheme(METHODS["midpoint"]), _PLACES)
     (papers,) = corrections.correction_terms(_PAPERS, 1, _PLACES)
     totals = (root + slope for root, slope in zip(*found, strict=True))
     quantity = "θ* + K of midpoint by the same code, against the paper's K"
@@ -46,7 +46,7 @@ def any_method(_: Subject) -> Iterator[Finding]:
 
 @lru_cache(maxsize=4)
 def extrapolated(
-    name: str, variances: Sequence[Fraction], guess: first_order.Correction
+    name: str, variances: Sequence[Fraction], guess: theorem_root.Correction
 ) -> list[Scalar]:
     """Fit a polynomial in 1/S to the exact θ at several S, and return its first two terms."""
     mp = context_with(_DIGITS)

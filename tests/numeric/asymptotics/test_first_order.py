@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import condot
 from condot.errors import InputError
-from condot.numeric.asymptotics.first_order import correction, first_order_schedule
+from condot.numeric.asymptotics.first_order import first_order_schedule
+from condot.numeric.asymptotics.theorem_root import correction
 from condot.numeric.grid import as_grid
 from condot.numeric.problem import Setting
 from condot.numeric.schedule import CONDOT, PolynomialSchedule
