@@ -74,18 +74,22 @@ class Notation:
 
     def shown(self, expression: sp.Expr, column: int | str = "") -> sp.Expr:
         """Replace the path's names by symbols. Those in a column of L carry its index."""
-        course = self._theorem.family.course
+        course, span = self._theorem.family.course, self._theorem.family.scheme.span
         printer = Printer(self._page.names)
 
-        def symbol(name: Jet) -> sp.Symbol:
+        def symbol(name: Jet) -> sp.Expr:
             own, change = _NAMES[name.stem.removeprefix("d")]
             (time,) = name.args
             letter = change.format(column) if name.stem[0] == "d" else printer.box(own).text
             if time == course.time:
                 return named(primed(letter, name.count))
-            return sp.Function(primed(letter.removesuffix("_t"), name.count))(time)
+            function = primed(letter.removesuffix("_t"), name.count)
+            if time not in span:  # it is the variable of an inner integral
+                return sp.Function(function)(time)
+            end = time if time.is_Integer else ("t_0", "t_S")[span.index(time)]
+            return named(f"{function}({end})")
 
-        times = {name.args[0] for name in expression.atoms(Jet) if name.args[0].free_symbols}
+        times = {name.args[0] for name in expression.atoms(Jet)} - set(span)
         variances = {course.variance.subs(path.t, x): sp.Function("v_k")(x) for x in times}
         short = expression.xreplace(variances | {course.along(course.variance): s.v})
         return short.xreplace({name: symbol(name) for name in short.atoms(Jet)})

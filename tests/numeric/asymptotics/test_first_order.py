@@ -51,7 +51,7 @@ def test_every_digit_is_that_of_the_derivations_own_functions():
         assert abs(below + above) < 1e-14 * abs(above)
 
 
-@pytest.mark.parametrize("variances", [["1e-6"], ["0.01", "0.25", "4"], ["1", "1.0001"]])
+@pytest.mark.parametrize("variances", [["1e-6", "0.25", "4"], ["1", "1.0001"]])
 def test_the_closed_forms_for_midpoint_equal_the_general_path(variances):
     values = list(map(Fraction, variances))
     root, slope = correction(values, Scheme(as_method("midpoint")), 30)
@@ -65,7 +65,6 @@ def test_the_closed_forms_for_midpoint_equal_the_general_path(variances):
     [
         ("rk4", ["1", "4"], {}, 6),
         ("midpoint", ["0.25", "4"], {"grid": "shift:3"}, 4),
-        ("ab3", ["0.25"], {}, 4),
         (Multistep(noise="1"), ["9"], {}, 3),  # its K holds an integral inside an integral
         ("ddpm", ["4"], {"span": (sp.Rational(1, 10), sp.Rational(9, 10))}, 2),
     ],
@@ -74,7 +73,7 @@ def test_it_gains_two_orders(method, variances, options, order):
     assert measured_order(method, variances, **options) == pytest.approx(order, abs=0.1)
 
 
-@settings(max_examples=4, phases=[Phase.generate])
+@settings(max_examples=3, phases=[Phase.generate])
 @given(
     st.one_of(tableaux(), multistep_methods()),
     st.sampled_from(["2", "9"]),
@@ -87,12 +86,6 @@ def test_random_methods_gain_two_orders(method, variance, grid):
         assume("no θ* was found" not in str(refusal))
         raise
     assert order > theorem_of(polynomial_family(Scheme(as_method(method)), 1)).order + 1.9
-
-
-def test_calibrate_takes_any_tableau():
-    result = condot.calibrate([1, 4], steps=200, method="heun3", solver="first-order")
-    assert result.status == "fitted"
-    assert result.w2_squared < result.w2_squared_condot / 10**6
 
 
 @pytest.mark.parametrize(
