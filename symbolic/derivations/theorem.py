@@ -35,7 +35,7 @@ def calibration(page: Page, scheme: Scheme, distinct: int | None) -> None:
     family = scheme if count else polynomial_family(scheme, distinct or 1)
     theorem, verdict = _checked(family, _SAMPLE if count else sp.S.Zero)
     notation = Notation(page, theorem, is_polynomial=not count)
-    if (tableau := scheme.method.tableau) and tableau.digits and not tableau.unrounded:
+    if (tableau := scheme.method.tableau) and tableau.is_rounded:
         page.digits = tableau.digits
         page.say(
             f"The method's entries are rounded, to about {tableau.digits} digits, so the last "

@@ -10,9 +10,9 @@ from functools import cache, lru_cache
 import sympy as sp
 
 from condot.symbolic import path
-from condot.symbolic.expansion.defect import leading_defect
 from condot.symbolic.path import lam, t
 from condot.symbolic.sampler_error.course import Course, Jet, general_course, own_course
+from condot.symbolic.sampler_error.runge_kutta import leading_defect
 from condot.symbolic.sampler_error.total import Expansion
 from condot.symbolic.scheme import PathFormulas, Scheme
 
@@ -85,7 +85,7 @@ class Family:
     def expansion(self, order: int) -> Expansion:
         """Expand the error up to h^order."""
         tableau, negligible = self.scheme.method.tableau, 0
-        if tableau and tableau.digits and not tableau.unrounded:
+        if tableau and tableau.is_rounded:
             self.course.functions.is_rounded = True
             negligible = leading_defect(tableau, condot=self.scheme.is_condot)[0]
         return Expansion(self.seen, self.course, order, negligible)
