@@ -17,6 +17,7 @@ nav:
       - calibrating.md
       - limit.md
       - errors.md
+      - guidance.md
       - certificates.md
   - A trained model:
       - tuning.md

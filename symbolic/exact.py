@@ -71,6 +71,13 @@ def exact_text(value: Fraction) -> str:
     return decimal_text(value) if is_decimal(value) else str(value)
 
 
+def typed_text(formula: object) -> str:
+    """A sympy expression as a user would type it, with ^ for powers and a number as a decimal."""
+    if getattr(formula, "is_Rational", False):
+        return exact_text(Fraction(str(formula)))
+    return str(formula).replace("**", "^")
+
+
 def log10(value: Fraction) -> float:
     """Return log₁₀ of a positive fraction, which may lie outside float64's range."""
     return math.log10(value.numerator) - math.log10(value.denominator)

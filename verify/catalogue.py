@@ -11,6 +11,7 @@ from condot.verify.theorems import (
     arithmetics,
     calibration,
     certificates,
+    guided_law,
     law,
     limit,
     mixture,
@@ -173,6 +174,11 @@ CHECKS = {
         model_error.model_error,
         ("beyond the paper",),
         "A slope off by a leaves the floor ∫a dt under any schedule, and ends calibration's gain.",
+    ),
+    "guided-law": _Entry(
+        guided_law.guided_law,
+        ("beyond the paper",),
+        "Under guidance, the output and its distance from the flow's end are a dense sampler's.",
     ),
     "mpmath-asymptotics": _Entry(
         arithmetics.mpmath_asymptotics,

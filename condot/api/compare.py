@@ -15,7 +15,7 @@ from condot.api.calibrate import calibrate
 from condot.api.comparison import Comparison
 from condot.api.comparison_rows import Entry, Group
 from condot.api.sampling_error import SamplerLike
-from condot.api.targets import as_target
+from condot.api.targets import as_target_or_guided
 from condot.calibration import Calibration
 from condot.errors import InputError
 from condot.limits import MAX_DIGITS, MIN_DIGITS, whole_number
@@ -23,7 +23,8 @@ from condot.models.rivals import SHIFTS, has_diffusers, stock_samplers
 from condot.models.sampler_file import load_sampler
 from condot.models.sampling import as_sampler
 from condot.numeric.arithmetic import balls
-from condot.numeric.error import GUARD_DIGITS
+from condot.numeric.error import GUARD_DIGITS, directions_of
+from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.real import INFINITE, Real, real
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.sampler import sampler_error
@@ -47,11 +48,15 @@ _LATE_START = (
     "a given sampler starts after t=0, so only the limit for any table binds it. With no call at "
     "t=0, a sampler cannot get the mean right for every variance."
 )
+_GUIDED = (
+    "with guidance, errors are measured from where the exact guided flow ends. condot's "
+    "calibrated schedules and the two limits are for one Gaussian, so they are left out."
+)
 _ZERO_MEAN = " This target's mean is 0, which hides that error. Give it one to see it."
 
 
 def compare(
-    target: TargetLike,
+    target: TargetLike | GuidedPair,
     evaluations: int,
     *,
     samplers: Iterable[SamplerLike] = (),
@@ -63,10 +68,11 @@ def compare(
     The stock samplers include diffusers' own if it is installed, and each is tried on shifted
     grids until its error stops falling. The calibrations take midpoint steps on the uniform grid,
     or Euler steps if `evaluations` is odd. One limit is for samplers that start at t=0, and a
-    lower one for any table.
+    lower one for any table. The calibrations and the limits are for one Gaussian, so with guidance
+    they are left out.
 
     Args:
-        target: A `Target`, or anything that `load_target` reads.
+        target: A `Target`, anything that `load_target` reads, or a `Guided` pair.
         evaluations: The number of field evaluations that each sampler takes, up to 256.
         samplers: More to compare: samplers, calibrations, or the paths of either.
         digits: Significant digits of each figure.
@@ -89,20 +95,21 @@ def compare(
     evaluations = whole_number("evaluations", evaluations, 1, MAX_EVALUATIONS)
     digits = whole_number("digits", digits, MIN_DIGITS, MAX_DIGITS)
     given = _given(samplers, evaluations)
-    measure, gaussian = as_metric(metric), as_target(target)
+    measure, sampled = as_metric(metric), as_target_or_guided(target)
+    gaussian, is_guided = directions_of(sampled).target, isinstance(sampled, GuidedPair)
     if measure.needs_densities and gaussian.variances[0] == 0:
         raise InputError(
             f"{measure.label} cannot rank samplers here, as it is infinite: "
             + why_infinite(in_target=True)
         )
 
-    rows = [_entry(gaussian, "given", sampler, digits) for sampler in given]
-    stock, best_shift = _stock_rows(gaussian, evaluations, digits, measure)
+    rows = [_entry(sampled, "given", sampler, digits) for sampler in given]
+    stock, best_shift = _stock_rows(sampled, evaluations, digits, measure)
     rows += stock
     notes = [] if has_diffusers() else ["install torch and diffusers to add UniPC and DPM-Solver."]
     if best_shift in (_LADDER[0], _LADDER[-1]):
         notes.append(f"no shift beyond {best_shift:g} was tried, and one may be better still.")
-    for done, solver in enumerate(_SOLVERS):
+    for done, solver in enumerate(() if is_guided else _SOLVERS):
         progress.report("calibrating", done, len(_SOLVERS))
         try:
             result = _calibrated(gaussian, evaluations, solver, digits)
@@ -112,37 +119,42 @@ def compare(
         except InputError as refusal:
             notes.append(f"the solver {solver} is left out: {refusal}")
     rows.sort(key=lambda row: row.metrics[measure.name])
-    if measure is not W2:
+    if is_guided:
+        notes.append(_GUIDED)
+    elif measure is not W2:
         notes.append(f"condot's rows are ranked by {measure.label}, but not calibrated for it.")
     if rows[-1].metrics[measure.name] == INFINITE:
         notes.append(f"where {measure.label} is infinite, {rows[-1].error.why_infinite}")
-    if any(min(sampler.times) > 0 for sampler in given):
+    if not is_guided and any(min(sampler.times) > 0 for sampler in given):
         notes.append(_LATE_START + _ZERO_MEAN * (not any(gaussian.mean_weights())))
     return Comparison(
         gaussian,
         evaluations,
         tuple(rows),
-        limit=_limit(gaussian, most_exact_variances(evaluations), digits),
+        limit=None if is_guided else _limit(gaussian, most_exact_variances(evaluations), digits),
         notes=tuple(notes),
-        table_limit=_limit(gaussian, most_exact_with_poles(evaluations), digits),
+        table_limit=None
+        if is_guided
+        else _limit(gaussian, most_exact_with_poles(evaluations), digits),
         metric=measure.name,
     )
 
 
-def _entry(target: Target, group: Group, sampler: Sampler, digits: int) -> Entry:
+def _entry(target: Target | GuidedPair, group: Group, sampler: Sampler, digits: int) -> Entry:
     with progress.listening(None):
         return Entry(sampler.name, group, sampler, sampler_error(target, sampler, digits))
 
 
 def _stock_rows(
-    target: Target, evaluations: int, digits: int, metric: Metric
+    target: Target | GuidedPair, evaluations: int, digits: int, metric: Metric
 ) -> tuple[list[Entry], float]:
     """The stock samplers at the usual shifts and at more, and the best of those shifts.
 
     It goes on until no method gains from the next shift. Scaling a Gaussian scales its best shift,
     so the search also starts from the typical σ.
     """
-    variance = np.average(np.array(target.variances, dtype=float), weights=target.multiplicities)
+    end = directions_of(target).target
+    variance = np.average(np.array(end.variances, dtype=float), weights=end.multiplicities)
     typical = min(_LADDER, key=lambda shift: abs(math.log(shift**2 / variance)))
     rows: dict[float, list[Entry]] = {}
     best: dict[str, tuple[Real, float]] = {}

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from condot.api.comparison_rows import Entry, best_stock, summary
 from condot.numeric.real import Real
 from condot.numeric.target import Target
+from condot.symbolic.exact import typed_text
 from condot.symbolic.metric import METRICS, W2
 
 if TYPE_CHECKING:
@@ -22,12 +23,13 @@ class Comparison:
     """The exact errors of many samplers on one Gaussian, at one number of evaluations.
 
     Attributes:
-        target: The Gaussian.
+        target: The Gaussian. With guidance, the one where the exact flow ends.
         evaluations: The number of field evaluations.
         rows: Each sampler's `name`, `group`, `sampler`, `error` and figures, best first. The
             figures are `w2_squared`, `kl` and `kl_reverse`, or `metrics` by name.
         limit: The least that the largest relative scale error can be, over every variance from
             the target's smallest positive one to its largest, for a sampler that starts at t=0.
+            It is None with guidance.
         notes: What was left out and why, and what the figures do not show.
         table_limit: The same as `limit` for any table, which may start later. It is lower, but a
             table that beats `limit` misses the mean, unless that is 0.
@@ -42,7 +44,7 @@ class Comparison:
     target: Target
     evaluations: int
     rows: tuple[Entry, ...]
-    limit: Real
+    limit: Real | None
     notes: tuple[str, ...] = ()
     table_limit: Real | None = None
     metric: str = W2.name
@@ -68,10 +70,11 @@ class Comparison:
             >>> condot.compare("paper:A", evaluations=4).to_json()["evaluations"]
             4
         """
-        round_off = self.target.describe_round_off()
+        round_off, guided = self.target.describe_round_off(), self.rows[0].error.guided
         return {
             "evaluations": self.evaluations,
             "metric": self.metric,
+            **({"guidance": typed_text(guided.scale)} if guided else {}),
             "rows": [
                 {
                     "name": row.name,

@@ -16,6 +16,7 @@ from condot.numeric.schedule.typed.formulas import FormulaLike, as_formula
 from condot.numeric.target import Target
 from condot.readers import TargetLike
 from condot.symbolic import guidance, path
+from condot.symbolic.exact import typed_text
 
 
 class Guided(GuidedPair):
@@ -139,10 +140,9 @@ class Guided(GuidedPair):
         Examples:
             >>> import condot
             >>> condot.Guided([1, 2], [2, 2], 7.5).describe()
-            'guidance at the scale 15/2, in dimension 2'
+            'guidance at the scale 7.5, in dimension 2'
         """
-        scale = str(self.scale).replace("**", "^")
-        return f"guidance at the scale {scale}, in dimension {self.dimension}"
+        return f"guidance at the scale {typed_text(self.scale)}, in dimension {self.dimension}"
 
     @cached_property
     def _floats(self) -> tuple[FloatArray, FloatArray]:

@@ -42,10 +42,10 @@ def compare(
         from condot.plots import check_destination
 
         check_destination(plot)
-    target = given.read()
+    target = given.read_guided(mean)
     with showing_progress():
         found = api.compare(
-            target if mean is None else target.with_mean(mean),
+            target,
             evaluations,
             samplers=samplers or (),
             digits=digits,
@@ -81,6 +81,7 @@ def _print(found: "Comparison", every_grid: bool) -> None:
         for row in reversed(found.rows if every_grid else found.summary)
     ]
     for key, condition in LIMITS.items():
-        rows.append((f"limit on the range, {condition}", "", "", "", str(getattr(found, key))))
+        if (limit := getattr(found, key)) is not None:
+            rows.append((f"limit on the range, {condition}", "", "", "", str(limit)))
     label = METRICS[found.metric].label
     print_table(rows, ("sampler", "from", label, "gain on best stock", "max relative scale error"))

@@ -11,7 +11,6 @@ from typer import Option
 from condot.cli import mixture_error, options, other_metrics
 from condot.cli.output import counted, note, print_json, print_table, showing_progress
 from condot.cli.target import TargetOptions, with_target_options
-from condot.errors import InputError
 
 if TYPE_CHECKING:
     from condot.calibration import Calibration
@@ -61,26 +60,23 @@ def error(
 ) -> None:
     """Compute the exact error of a method, a schedule or a sampler.
 
-    TARGET may be the JSON file of a mixture of Gaussians.
+    TARGET may be the JSON file of a mixture of Gaussians. With --guidance, the error is measured
+    from the Gaussian where the exact guided flow ends.
     """
     from condot.api.sampling_error import open_calibration, open_sampler, sampling_error
     from condot.numeric.arithmetic import as_error_arithmetic
     from condot.numeric.error import SamplingError
-    from condot.numeric.target import Target
 
     road = as_error_arithmetic(arithmetic)
     table = None if sampler is None else open_sampler(sampler)
     saved: Calibration | Path | None = schedule
-    target = given.read_any() if given.source or schedule is None else given.read_if_given()
-    if target is None:
-        assert schedule is not None
+    default = None
+    if schedule is not None and not given.names_a_target:
         saved = open_calibration(schedule)
-        target = saved.target
-        print(f"target: that of the schedule, {target.describe()}", file=sys.stderr)
-    if mean is not None:
-        if not isinstance(target, Target):
-            raise InputError("a mixture's file holds its means. Leave --mean out.")
-        target = target.with_mean(mean)
+        default = saved.target
+        role = "target" if given.guidance is None else "conditional"
+        print(f"{role}: that of the schedule, {default.describe()}", file=sys.stderr)
+    target = given.read_any(mean, default)
     with showing_progress():
         found = sampling_error(
             target,
@@ -131,6 +127,7 @@ def _described(
     found: "SamplingError | MixtureError", table: "Sampler | None"
 ) -> tuple[str, dict[str, object]]:
     """What was measured, in words and as JSON keys."""
+    from condot.symbolic.exact import typed_text
     from condot.symbolic.scheme import WHOLE_SPAN
 
     setting, keys = found.setting, dict[str, object].fromkeys(("steps", "method", "grid"))
@@ -146,31 +143,39 @@ def _described(
         ]
         keys = {"steps": steps, "method": setting.method.to_json(), "grid": grid}
         if setting.span != WHOLE_SPAN:
-            extras["span"] = ends = list(map(_formula_text, setting.span))
+            extras["span"] = ends = list(map(typed_text, setting.span))
             words.append(f"from t={ends[0]} to {ends[1]}")
         if setting.start is not None:
-            extras["start"] = _formula_text(setting.start)
+            extras["start"] = typed_text(setting.start)
             words.append(f"start {extras['start']}")
     words.append(counted(found.field_evaluations or 0, "field evaluation"))
     if (model_error := getattr(found, "model_error", 0)) != 0:
-        extras["model_error"] = _formula_text(model_error)
+        extras["model_error"] = typed_text(model_error)
         words.append(f"model error {extras['model_error']}")
+    if guided := getattr(found, "guided", None):
+        extras["guidance"] = typed_text(guided.scale)
+        words.append(f"guidance {extras['guidance']}")
     return ", ".join(words), keys | {"field_evaluations": found.field_evaluations} | extras
 
 
-def _formula_text(formula: object) -> str:
-    from condot.symbolic.exact import exact_text
-
-    if getattr(formula, "is_Rational", False):
-        return exact_text(Fraction(str(formula)))
-    return str(formula).replace("**", "^")
-
-
 def _figures(found: "SamplingError", predicted: "Real | None") -> dict[str, object]:
+    from condot.numeric.guidance.pair import END_DIGITS
     from condot.symbolic.exact import decimal_text
 
     target, digits = found.target, max(scale.digits for scale in found.scales)
     round_off = target.describe_round_off()
+
+    def written(variances: Sequence[Fraction], digits: int = digits) -> list[str]:
+        return _texts(variances, lambda variance: decimal_text(variance, digits))
+
+    pairs = {}
+    if found.guided:
+        conditional, unconditional = found.guided.end[1]
+        pairs = {
+            "conditional_variances": written(conditional),
+            "unconditional_variances": written(unconditional),
+            "unconditional_mean_factors": _texts(found.other_mean_factors[0], str),
+        }
     return {
         "digits": digits,
         **({} if round_off is None else {"round_off": round_off}),
@@ -178,10 +183,11 @@ def _figures(found: "SamplingError", predicted: "Real | None") -> dict[str, obje
         "w2_squared_predicted": None if predicted is None else str(predicted),
         "mean_error_squared": str(found.mean_error_squared),
         "max_relative_scale_error": str(found.max_relative_scale_error),
-        "variances": _texts(target.variances, lambda variance: decimal_text(variance, digits)),
+        "variances": written(target.variances, min(digits, END_DIGITS) if pairs else digits),
         "multiplicities": list(target.multiplicities),
         "scales": _texts(found.scales, str),
         "mean_factors": _texts(found.mean_factors, str),
+        **pairs,
     }
 
 

@@ -3,7 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, cast
 
@@ -13,6 +13,7 @@ from condot.cli.output import note, showing_progress
 from condot.errors import InputError
 
 if TYPE_CHECKING:
+    from condot.api.guided import Guided
     from condot.numeric.mixture.target import Mixture
     from condot.numeric.target import Target
 
@@ -44,6 +45,32 @@ Weights = Annotated[
     Option("--weights", metavar="COLUMN", help="The samples' weights, or a list's counts."),
 ]
 Standardize = Annotated[bool, Option("--standardize", help="Scale each coordinate to variance 1.")]
+Guidance = Annotated[
+    str | None,
+    Option(
+        "--guidance",
+        metavar="SCALE",
+        help="Classifier-free guidance, with TARGET as the conditional: a number, or a formula "
+        "in t. For error and compare.",
+    ),
+]
+Unconditional = Annotated[
+    str | None,
+    Option("--unconditional", metavar="FILE", help="With --guidance: the unconditional Gaussian."),
+]
+UnconditionalVariances = Annotated[
+    str | None,
+    Option("--unconditional-variances", metavar="LIST", help="In place of that file: 2,2,4."),
+]
+UnconditionalPrecisions = Annotated[
+    str | None, Option("--unconditional-precisions", metavar="LIST", help="Or 1/variance each.")
+]
+UnconditionalKey = Annotated[
+    str | None, Option("--unconditional-key", metavar="NAME", help="Which array of that file.")
+]
+UnconditionalMean = Annotated[
+    str | None, Option("--unconditional-mean", metavar="LIST", help="The unconditional mean.")
+]
 
 
 @dataclass(frozen=True)
@@ -58,12 +85,91 @@ class TargetOptions:
     columns: Columns = None
     weights: Weights = None
     standardize: Standardize = False
+    guidance: Guidance = None
+    unconditional: Unconditional = None
+    unconditional_variances: UnconditionalVariances = None
+    unconditional_precisions: UnconditionalPrecisions = None
+    unconditional_key: UnconditionalKey = None
+    unconditional_mean: UnconditionalMean = None
+
+    @property
+    def names_a_target(self) -> bool:
+        """Whether there is a file or a list. With guidance, that is the conditional Gaussian."""
+        return (self.source, self.variances, self.precisions) != (None, None, None)
 
     def read(self) -> "Target":
-        """Load one Gaussian, and say on standard error what was understood."""
-        return cast("Target", self.read_any(mixtures=False))
+        """Load one Gaussian, for a command that cannot take guidance."""
+        self._refuse_guidance()
+        return cast("Target", self._loaded("target", mixtures=False))
 
-    def read_any(self, mixtures: bool = True) -> "Target | Mixture":
+    def read_if_given(self) -> "Target | None":
+        """`read`, for a command that can do without a target."""
+        if self.names_a_target:
+            return self.read()
+        self._refuse_guidance()
+        self._refuse_reading_options()
+        return None
+
+    def read_guided(self, mean: str | None = None) -> "Target | Guided":
+        """Load one Gaussian with this mean, or with --guidance a pair of them."""
+        return cast("Target | Guided", self.read_any(mean, mixtures=False))
+
+    def read_any(
+        self, mean: str | None = None, default: "Target | None" = None, *, mixtures: bool = True
+    ) -> "Target | Mixture | Guided":
+        """Load a Gaussian, a guided pair or a mixture. `default` serves if no target is named."""
+        from condot.numeric.target import Target
+
+        own, other = self._sides()
+        target: Target | Mixture
+        if default is None or self.names_a_target:
+            target = own._loaded("conditional" if other else "target", mixtures and not other)
+        else:
+            own._refuse_reading_options()
+            target = default
+        if not isinstance(target, Target):
+            if mean is not None:
+                raise InputError("a mixture's file holds its means. Leave --mean out.")
+            return target
+        target = target if mean is None else target.with_mean(mean)
+        return self._guided(target, other) if other else target
+
+    def _sides(self) -> "tuple[TargetOptions, TargetOptions | None]":
+        """The options of the target itself, and those of the unconditional Gaussian, if any."""
+        if not self._has_guidance():
+            return self, None
+        named = self.unconditional, self.unconditional_variances, self.unconditional_precisions
+        if self.guidance is None or sum(given is not None for given in named) != 1:
+            raise InputError(
+                "guidance needs a scale, as in --guidance 3, and exactly one of --unconditional "
+                "FILE, --unconditional-variances and --unconditional-precisions."
+            )
+        other = TargetOptions(*named, key=self.unconditional_key, standardize=self.standardize)
+        if self.unconditional is None:
+            if self.unconditional_key is not None:
+                raise InputError("--unconditional-key describes a file. Give --unconditional FILE.")
+            return self, other
+        # --as, --columns and --weights describe whichever of the two are files.
+        other = replace(other, kind=self.kind, columns=self.columns, weights=self.weights)
+        return self if self.source else replace(self, kind=None, columns=None, weights=None), other
+
+    def _guided(self, conditional: "Target", other: "TargetOptions") -> "Guided":
+        from condot.api.guided import Guided
+
+        try:
+            unconditional = cast("Target", other._loaded("unconditional", mixtures=False))
+            if self.unconditional_mean is not None:
+                unconditional = unconditional.with_mean(self.unconditional_mean)
+        except InputError as refusal:
+            advice = str(refusal).replace("--key", "--unconditional-key")
+            raise InputError(f"the unconditional target: {advice}") from None
+        with showing_progress():
+            guided = Guided(conditional, unconditional, str(self.guidance))
+            end = guided.gaussian()
+        _introduce("target", end.describe(), *guided.notes, end.describe_round_off())
+        return guided
+
+    def _loaded(self, role: str, mixtures: bool) -> "Target | Mixture":
         """Load a Gaussian or a mixture, and say on standard error what was understood."""
         from condot.numeric.target import Target
         from condot.readers import read
@@ -76,24 +182,29 @@ class TargetOptions:
         with showing_progress():
             target = self._typed() if self.source is None else read(self.source, *options, mixtures)
         if isinstance(target, Target):
-            what, round_off = target.describe(), target.describe_round_off()
+            round_off = target.describe_round_off() if role == "target" else None
+            _introduce(role, target.describe(), *target.notes, round_off)
         else:
-            what, round_off = f"a mixture of {target.describe()}", None
-        print(f"target: {what}", file=sys.stderr)
-        for text in filter(None, (*target.notes, round_off)):
-            note(text)
+            _introduce(role, f"a mixture of {target.describe()}", *target.notes)
         return target
 
-    def read_if_given(self) -> "Target | None":
-        """For a command that can do without a target."""
-        if (self.source, self.variances, self.precisions) != (None, None, None):
-            return self.read()
-        if self != TargetOptions():
+    def _has_guidance(self) -> bool:
+        given = (name for name, value in vars(self).items() if value is not None)
+        return any(name.startswith(("guidance", "unconditional")) for name in given)
+
+    def _refuse_guidance(self) -> None:
+        if self._has_guidance():
+            raise InputError(
+                "this command takes one Gaussian, without guidance. Leave out --guidance and the "
+                "--unconditional options, or use condot error or condot compare."
+            )
+
+    def _refuse_reading_options(self) -> None:
+        if self.standardize or (self.kind, self.key, self.columns, self.weights) != (None,) * 4:
             raise InputError(
                 "--as, --key, --columns, --weights and --standardize describe a file. "
                 "Name the file."
             )
-        return None
 
     def _typed(self) -> "Target":
         from condot.numeric.target import Target, target_of
@@ -116,6 +227,12 @@ class TargetOptions:
             typed = Target.from_precisions(str(self.precisions))
         listed = [typed.variances[i] for i in typed.directions]
         return target_of(variance_spectrum(listed, self.standardize))
+
+
+def _introduce(role: str, description: str, *notes: str | None) -> None:
+    print(f"{role}: {description}", file=sys.stderr)
+    for text in filter(None, notes):
+        note(text)
 
 
 def with_target_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -102,7 +102,8 @@ class MethodSteps(CompiledSteps):
         if self.count > self._most_steps:
             raise InputError(
                 f"{self.count:,} steps are past the limit of {self._most_steps:,}. Take fewer, or "
-                "use balls and a tableau, with no span, start, model error or formula for a grid."
+                "use balls and a tableau, with no span, start, model error, guidance or formula "
+                "for a grid."
             )
         try:
             runs = self._grouped(method.steps(self.count))

@@ -119,6 +119,7 @@ def test_products_that_refuse_every_call(everywhere, cli, error):
         "rescheduling",
         "cumulant-defect",
         "mixture-rate",
+        "guided-law",
     }
     names = [name for name in CHECKS if name not in without_products]
     run = cli("verify", "--variances", "2", "--steps", 2, "--check", ",".join(names), "--json")
