@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,19 +11,31 @@ import numpy as np
 
 from condot.atomic import write_atomically
 from condot.errors import InputError
-from condot.numeric.arithmetic import Array
+from condot.limits import MAX_STEPPED
+from condot.numeric.arithmetic import Array, balls
 from condot.numeric.certificate import Certificate
+from condot.numeric.error import GUARD_DIGITS, SamplingError, setting_error
 from condot.numeric.grid import Grid
-from condot.numeric.problem import Problem
+from condot.numeric.problem import Problem, Setting
 from condot.numeric.real import Real, real
 from condot.numeric.sampler import Sampler
-from condot.numeric.schedule import FAMILIES, FamilySchedule, NodalSchedule, PolynomialSchedule
+from condot.numeric.schedule import (
+    CONDOT,
+    FAMILIES,
+    FamilySchedule,
+    NodalSchedule,
+    PolynomialSchedule,
+)
 from condot.numeric.target import Target
 from condot.symbolic.exact import exact_text
+from condot.symbolic.methods.method import Method
+from condot.symbolic.metric import METRICS, W2
 from condot.symbolic.tableau import Tableau
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from condot.numeric.solvers.search.baselines import Baselines
 
 FORMAT = max(family.file_format for family in FAMILIES)
 STATUSES = ("exact", "fitted", "update-cap", "nonpositive-factor")
@@ -32,20 +44,23 @@ _Family = TypeVar("_Family", bound=FamilySchedule)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """A noise schedule β with α = t, the sampler that it is for, and its error.
+    """A calibrated sampler: the run that was found, whether it is exact, and its error.
 
     Attributes:
-        status: "exact" if every relative scale error is below 10^(4−digits), and "fitted" if not.
-            A solver that gave up says "update-cap" or "nonpositive-factor".
-        problem: The target, the grid and the method.
-        schedule: The schedule: a polynomial, or from "optimal" and "minimax" a curve through nodes.
+        status: "exact" if every relative scale error, and the error of the mean, is confirmed to be
+            below 10^(4−digits). Otherwise "fitted": then compare `loss` with `baselines`. A solver
+            that gave up says "update-cap" or "nonpositive-factor".
+        problem: The target, the grid and the tableau, if only a tableau's schedule was calibrated.
+        schedule: α and β. The solvers "optimal" and "minimax" give β as a curve through nodes.
         digits: The precision that `status` refers to.
         solver: The solver's name, or "gentle".
         updates: How many iterations the solver took.
         w2_squared: J_S, the squared Wasserstein distance from the output to the target.
-        w2_squared_condot: The same for CondOT.
+        w2_squared_condot: The same with the schedule and the grid that were given, which by default
+            are CondOT and the uniform grid.
         max_relative_scale_error: The largest relative error of a standard deviation.
         certificate: The proof, if one was asked for.
+        metric: The name of the metric that `loss` is in.
 
     Examples:
         >>> import condot
@@ -64,6 +79,71 @@ class Calibration:
     w2_squared_condot: Real
     max_relative_scale_error: Real
     certificate: Certificate | None = None
+    metric: str = "w2"
+
+    @cached_property
+    def setting(self) -> Setting:
+        """The calibrated run: its method, schedule, grid, span, start and field."""
+        return Setting(Method.of_tableau(self.method), self.schedule, self.grid)
+
+    @cached_property
+    def uncalibrated(self) -> Setting:
+        """That run with the schedule and the grid that were given."""
+        return replace(self.setting, schedule=CONDOT)
+
+    @property
+    def vary(self) -> tuple[str, ...]:
+        """What was calibrated: any of "schedule", "grid" and the names of parameters."""
+        return ("schedule",)
+
+    @cached_property
+    def times(self) -> tuple[Real, ...]:
+        """The S + 1 times at which the steps start and end, from noise to data."""
+        if self.steps > MAX_STEPPED:
+            raise InputError(f"{self.steps:,} times are too many to list. Use `grid.time(n)`.")
+        with balls(2 * self.digits + GUARD_DIGITS) as numbers:
+            times = self.setting.times(numbers, 0, self.steps)
+            return tuple(real(time, self.digits + GUARD_DIGITS) for time in times)
+
+    @property
+    def parameters(self) -> dict[str, Real]:
+        """The calibrated value of each parameter that varied, by its name."""
+        return {}
+
+    @cached_property
+    def error(self) -> SamplingError:
+        """The calibrated sampler's error in full, with `digits` digits and in every metric."""
+        return setting_error(self.target, self.setting, self.digits)
+
+    @property
+    def kl(self) -> Real:
+        """KL(target ‖ output), as `SamplingError.kl` gives it."""
+        return self.error.kl
+
+    @property
+    def kl_reverse(self) -> Real:
+        """KL(output ‖ target)."""
+        return self.error.kl_reverse
+
+    @property
+    def loss(self) -> Real:
+        """The error in `metric`."""
+        return self.w2_squared if self.metric == W2.name else self.error.metrics[self.metric]
+
+    @cached_property
+    def baselines(self) -> "Baselines":
+        """The loss that the method has without a calibrated schedule or grid.
+
+        `uniform` is that on the uniform grid, and `shifted` that on the best grid `shift:s`, whose
+        s is `shift`. Any calibrated parameters keep their values.
+        """
+        from condot.numeric.solvers.search.baselines import baselines
+
+        return baselines(self.target, self.uncalibrated, METRICS[self.metric])
+
+    @property
+    def _gaussian(self) -> Target:
+        return self.target
 
     @property
     def theta(self) -> tuple[Real, ...]:
@@ -129,12 +209,12 @@ class Calibration:
     @property
     def shift(self) -> Array | None:
         """If the data was standardised, data = shift + scale · x."""
-        return self.target.shift
+        return self._gaussian.shift
 
     @property
     def scale(self) -> Array | None:
         """The other part of `shift`'s formula; None if the data was not standardised."""
-        return self.target.scale
+        return self._gaussian.scale
 
     def unstandardize(self, x: Any) -> Any:
         """Put samples in the data's own units.

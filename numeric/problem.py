@@ -3,13 +3,17 @@
 A `Problem` is what can be calibrated. A `Setting` is anything whose exact error can be found.
 """
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import sympy as sp
+
 from condot.errors import InputError
-from condot.numeric.arithmetic import Arithmetic, Array
+from condot.numeric.arithmetic import Arithmetic, Array, Values
 from condot.numeric.arithmetic.evaluation import Evaluator
 from condot.numeric.grid import FormulaGrid, Grid
-from condot.numeric.schedule import CONDOT, ExpressionSchedule, Schedule
+from condot.numeric.schedule import CONDOT, Schedule
 from condot.numeric.target import Target
 from condot.symbolic.exact import decimal_text, is_decimal
 from condot.symbolic.field import EXACT_FIELD
@@ -55,10 +59,15 @@ class Problem:
 
 @dataclass(frozen=True)
 class Setting(Scheme):
-    """A `Scheme` that is bound to numbers: any method's run of so many steps along a schedule."""
+    """A `Scheme` that is bound to numbers: any method's run of so many steps along a schedule.
+
+    Attributes:
+        values: During a calibration, trial values of the `parameters`, in the search's arithmetic.
+    """
 
     schedule: Schedule = CONDOT
     grid: Grid | FormulaGrid = _ONE_STEP
+    values: Mapping[sp.Expr, Values] = dataclasses.field(default_factory=dict, compare=False)
 
     def problem(self, target: Target) -> Problem | None:
         """The same run as a `Problem`, if it is a tableau's over the whole of a whole path."""
@@ -66,7 +75,7 @@ class Setting(Scheme):
         is_plain = (self.span, self.start, self.field) == (WHOLE_SPAN, None, EXACT_FIELD)
         if not (is_plain and tableau and not tableau.symbols and isinstance(self.grid, Grid)):
             return None
-        if isinstance(self.schedule, ExpressionSchedule) and self.schedule.span:
+        if self.schedule.span:
             return None
         return Problem(target, self.grid, tableau)
 
@@ -74,7 +83,7 @@ class Setting(Scheme):
         """t_start … t_stop. The times 0 and 1 are exact in every arithmetic."""
         times = self.grid.block(arithmetic, start, stop)
         if self.span != WHOLE_SPAN:
-            first, last = map(Evaluator(arithmetic, {}), self.span)
+            first, last = map(Evaluator(arithmetic, dict(self.values)), self.span)
             times = times * (last - first) + first
             if stop == self.grid.steps:
                 times[-1] = last

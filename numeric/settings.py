@@ -1,6 +1,6 @@
 """Read a user's description of a run into a `Scheme`, and bind that to numbers as a `Setting`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from fractions import Fraction
 
@@ -10,8 +10,9 @@ from condot.errors import InputError
 from condot.limits import whole_number
 from condot.numeric.arithmetic import balls, to_fraction
 from condot.numeric.arithmetic.evaluation import Evaluator
-from condot.numeric.grid import FormulaGrid, Grid, GridLike, as_grid, is_formula
+from condot.numeric.grid import FormulaGrid, Grid, GridLike, as_grid, is_formula, is_listed
 from condot.numeric.problem import MAX_SETTING_STEPS, Setting
+from condot.numeric.schedule import CONDOT, ExpressionSchedule, Schedule
 from condot.numeric.schedule.typed import formulas
 from condot.numeric.schedule.typed.expressions import as_schedule, path_formulas
 from condot.numeric.schedule.typed.formulas import FormulaLike, SpanLike
@@ -80,6 +81,70 @@ def _grid(
     kind, _, shift = str(grid).partition(":")
     is_shift = kind.strip() == "shift" and shift.strip() in names
     return GridFormula(formula), (names[shift.strip()],) if is_shift else ()
+
+
+def as_setting(
+    method: MethodLike | None,
+    schedule: Schedule | tuple[str | sp.Expr | None, str | sp.Expr | None],
+    grid: GridLike | FormulaGrid | sp.Expr | None,
+    steps: int | None,
+    span: SpanLike | None,
+    start: FormulaLike | None,
+    model_error: FormulaLike | None,
+    digits: int,
+    parameters: Sequence[str | sp.Symbol] = (),
+) -> Setting:
+    """Read a run of so many steps. `schedule` may be the formulas α and β, with None for CondOT's.
+
+    The other arguments are those of `condot.sampling_error`. A part that holds one of `parameters`
+    stays a formula in them, and is checked as far as they allow.
+    """
+    grid = "uniform" if grid is None else grid
+    scheme = None
+    if parameters:
+        alpha, beta = schedule.expressions() if isinstance(schedule, Schedule) else schedule
+        formula = None if is_listed(grid) else grid
+        scheme = as_scheme(
+            method, alpha, beta, formula, span, start, model_error, parameters, digits
+        )
+    symbols = scheme.parameters if scheme else ()
+    names = {symbol.name: symbol for symbol in symbols}
+    ends = scheme.span if scheme and span is not None else formulas.as_span(span)
+    if scheme and sp.Tuple(scheme.alpha, scheme.beta, *scheme.span).has(*symbols):
+        schedule = ExpressionSchedule(scheme.alpha, scheme.beta, span=ends)
+    else:
+        schedule = _schedule(schedule, ends)
+    if scheme and scheme.time_map.has(*symbols):
+        times: Grid | FormulaGrid = FormulaGrid(
+            as_grid("uniform", steps).steps, scheme.grid.formula
+        )
+    else:
+        times = as_any_grid(
+            grid, steps, ends if ends and not sp.Tuple(*ends).free_symbols else WHOLE_SPAN
+        )
+    return Setting(
+        scheme.method if scheme else as_method(MIDPOINT if method is None else method, digits),
+        schedule,
+        times,
+        ends or WHOLE_SPAN,
+        formulas.as_start(start, names),
+        Field(formulas.as_model_error(model_error, names)),
+        symbols,
+        scheme.positive if scheme else (),
+    )
+
+
+def _schedule(
+    given: Schedule | tuple[str | sp.Expr | None, str | sp.Expr | None], span: Span | None
+) -> Schedule:
+    if isinstance(given, Schedule):
+        if given.span in (None, span):
+            return given
+        given = given.expressions()  # it was checked for another span
+    alpha, beta = given
+    if alpha is None and beta is None:
+        return CONDOT
+    return as_schedule("1-t" if beta is None else beta, "t" if alpha is None else alpha, span)
 
 
 def bound(scheme: Scheme, values: Mapping[sp.Symbol, sp.Expr], steps: int) -> Setting:

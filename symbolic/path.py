@@ -79,9 +79,9 @@ def along(expression: sp.Expr, signal: sp.Expr, noise: sp.Expr) -> sp.Expr:
     return expression.subs(dict(zip(JET, values, strict=True)), simultaneous=True)
 
 
-def corrected_noise(correction: sp.Expr) -> sp.Expr:
-    """The family β = (1−t)(1 + correction). The paper's correction is Σ θ_j t^j."""
-    return (1 - t) * (1 + correction)
+def corrected_noise(correction: sp.Expr, noise: sp.Expr = 1 - t) -> sp.Expr:
+    """The family β = noise·(1 + correction). The paper's is (1−t)(1 + Σ θ_j t^j)."""
+    return noise * (1 + correction)
 
 
 @cache

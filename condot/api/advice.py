@@ -13,6 +13,7 @@ from condot.numeric.problem import Problem
 from condot.numeric.schedule.nodal import MAX_NODAL_STEPS
 from condot.numeric.solvers import closed_form
 from condot.numeric.solvers.closed_form.budget import exact_steps
+from condot.searched_calibration import SearchedCalibration
 from condot.symbolic.exact import decimal_text
 from condot.symbolic.limit import rational
 from condot.symbolic.tableau import MIDPOINT
@@ -22,6 +23,8 @@ _SHOWN_ACCURACY = Fraction(1001, 1000)
 
 def why_not_exact(result: Calibration) -> str:
     """Whether any schedule is exact with this sampler, and the way to one that is."""
+    if isinstance(result, SearchedCalibration):
+        return result.obstacle or ""
     count, method = len(result.target.variances), result.method
     closed = method if method in rational.METHODS else MIDPOINT
     needed = exact_steps(count, closed)

@@ -15,28 +15,24 @@ from condot.models.sampler_file import load_sampler
 from condot.models.sampling import as_sampler
 from condot.numeric.arithmetic import ErrorArithmetic, as_error_arithmetic
 from condot.numeric.error import SamplingError, setting_error
-from condot.numeric.grid import GridLike, is_listed
+from condot.numeric.grid import FormulaGrid, Grid, GridLike, is_listed
 from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.mixture.error import MixtureError, mixture_error, refuse_draws
 from condot.numeric.problem import Setting
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.sampler import sampler_error
-from condot.numeric.schedule import CONDOT, ExpressionSchedule, Schedule
-from condot.numeric.schedule.typed.expressions import as_schedule
+from condot.numeric.schedule import Schedule
 from condot.numeric.schedule.typed.formulas import (
     FormulaLike,
     SpanLike,
     as_model_error,
-    as_span,
-    as_start,
 )
-from condot.numeric.settings import as_any_grid
+from condot.numeric.settings import as_setting
 from condot.numeric.target import Target
 from condot.saved_file import OtherKindError
 from condot.schedule_file import load_calibration
-from condot.symbolic.field import Field
-from condot.symbolic.scheme import WHOLE_SPAN, Span
-from condot.symbolic.tableau import MethodLike, as_method
+from condot.symbolic.scheme import WHOLE_SPAN
+from condot.symbolic.tableau import MethodLike
 
 if TYPE_CHECKING:
     import sympy as sp
@@ -140,26 +136,28 @@ def sampling_error(
         schedule = open_calibration(schedule)
     calibration = schedule if isinstance(schedule, Calibration) else None
     if isinstance(schedule, Calibration):
+        made = schedule.setting
         if grid is None:
-            grid = schedule.grid if schedule.grid.listed else schedule.grid.to_json()
-        if steps is None and not is_listed(grid):
+            is_named = isinstance(made.grid, Grid) and not made.grid.listed
+            grid = made.grid.to_json() if is_named else made.grid
+        if steps is None and (isinstance(grid, FormulaGrid) or not is_listed(grid)):
             steps = schedule.steps
         target = schedule.target if target is None else target
         method = schedule.method if method is None else method
         digits = schedule.digits if digits is None else digits
+        if span is None and (made.span != WHOLE_SPAN or made.schedule.span):
+            span = made.span
+        start = made.start if start is None else start
+        model_error = made.model_error if model_error is None else model_error
         schedule = schedule.schedule
-    digits = _digits(digits)
-    ends = as_span(span)
-    chosen, law = _as_schedule(schedule, beta, alpha, ends), mixture or _target(target)
-    times = as_any_grid("uniform" if grid is None else grid, steps, ends or WHOLE_SPAN)
-    setting = Setting(
-        as_method("midpoint" if method is None else method, digits),
-        chosen,
-        times,
-        ends or WHOLE_SPAN,
-        as_start(start),
-        Field(as_model_error(model_error)),
-    )
+    if schedule is not None and not isinstance(schedule, Schedule):
+        raise InputError(
+            f"schedule must be a calibration or the path of one, not {type(schedule).__name__}. "
+            'Give a formula as beta="1-t^2", and a table as sampler=….'
+        )
+    digits, law = _digits(digits), mixture or _target(target)
+    path = schedule or (alpha, cast("str | sp.Expr | None", beta))
+    setting = as_setting(method, path, grid, steps, span, start, model_error, digits)
     if not isinstance(law, Target | GuidedPair):
         advice.warn(_warnings(setting, False, calibration))
         return mixture_error(law, setting, digits, arithmetic, setting.model_error, samples, seed)
@@ -208,18 +206,3 @@ def _target(target: TargetLike | MixtureLike | GuidedPair | None) -> Target | Gu
 
 def _digits(digits: int | None) -> int:
     return whole_number("digits", 30 if digits is None else digits, MIN_DIGITS, MAX_DIGITS)
-
-
-def _as_schedule(schedule: object, beta: object, alpha: object, span: Span | None) -> Schedule:
-    if isinstance(schedule, ExpressionSchedule) and schedule.span not in (None, span):
-        (alpha, beta), schedule = schedule.expressions(), None  # it was checked for another span
-    if isinstance(schedule, Schedule):
-        return schedule
-    if schedule is not None:
-        raise InputError(
-            f"schedule must be a calibration or the path of one, not {type(schedule).__name__}. "
-            'Give a formula as beta="1-t^2", and a table as sampler=….'
-        )
-    if beta is None and alpha is None:
-        return CONDOT
-    return as_schedule("1-t" if beta is None else beta, "t" if alpha is None else alpha, span)

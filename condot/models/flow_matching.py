@@ -13,6 +13,7 @@ from condot.models.sampling import as_sampler
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.writer import require_nonnegative
 from condot.numeric.schedule import CONDOT, Schedule
+from condot.symbolic.scheme import WHOLE_SPAN
 from condot.symbolic.tableau import CATALOGUE, Tableau
 
 if TYPE_CHECKING:
@@ -109,7 +110,7 @@ def time_grid(result: Calibration) -> Tensor:
     _require_calibration(result)
     _solver_name(result.method)  # with any other method this grid would give a wrong answer
     torch = _torch()
-    return torch.tensor([float(time) for time in result.grid.times()], dtype=torch.float64)
+    return torch.tensor([float(time) for time in result.times], dtype=torch.float64)
 
 
 def _require_calibration(result: Calibration) -> None:
@@ -119,6 +120,15 @@ def _require_calibration(result: Calibration) -> None:
             "calibration, or run the sampler with condot.sample."
         )
     as_sampler(result)
+    if (
+        result.setting.span != WHOLE_SPAN
+        or result.setting.start is not None
+        or result.schedule.span
+    ):
+        raise InputError(
+            "flow_matching runs a whole path from standard noise, and this calibration has a span "
+            "or a start of its own. Run it with condot.sample."
+        )
 
 
 def _solver_name(method: Tableau) -> str:

@@ -1,6 +1,7 @@
 """The option `--arithmetic`: which library computes the high-precision figures."""
 
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Literal, TypeAlias, TypeVar, get_args
 
 from condot.errors import InputError, excerpt
@@ -41,9 +42,11 @@ def enclosing(name: ArithmeticName, digits: int) -> AbstractContextManager[Arith
     return balls(digits) if name == "balls" else nullcontext(MpmathIntervals(digits))
 
 
-def finer(numbers: Balls | MpmathIntervals, more: int) -> AbstractContextManager[Arithmetic]:
+@contextmanager
+def finer(numbers: Balls | MpmathIntervals, more: int) -> Iterator[Arithmetic]:
     """The same kind of enclosures with `more` digits."""
-    return enclosing("balls" if isinstance(numbers, Balls) else "mpmath", numbers.digits + more)
+    with balls(numbers.digits + more) if isinstance(numbers, Balls) else nullcontext():
+        yield type(numbers)(numbers.digits + more)
 
 
 def iterating(name: ArithmeticName, digits: int) -> AbstractContextManager[Arithmetic]:

@@ -8,6 +8,7 @@ import mpmath
 import numpy as np
 
 from condot.numeric.arithmetic.arb import Balls
+from condot.numeric.arithmetic.dual import Dual
 from condot.numeric.arithmetic.float64 import Float64
 from condot.numeric.arithmetic.interface import Arithmetic, Array, Ball, Exact, Number
 from condot.numeric.arithmetic.multiprecision import MpmathIntervals
@@ -15,11 +16,9 @@ from condot.numeric.arithmetic.multiprecision import MpmathIntervals
 
 def to_fraction(value: Number | Exact | flint.fmpq) -> Fraction:
     """Convert a finite number exactly. A ball or an interval gives its centre."""
-    number: Any = value
+    number: Any = value.value if isinstance(value, Dual) else value
     if isinstance(number, flint.arb):
         return _dyadic(*map(int, number.mid().man_exp()))
-    if isinstance(number, flint.fmpq):
-        return Fraction(int(number.p), int(number.q))
     if isinstance(number, flint.fmpq):
         return Fraction(int(number.p), int(number.q))
     if hasattr(number, "_mpf_"):
@@ -35,7 +34,7 @@ def to_ball(value: Number) -> Ball:
 
     It serves to count digits in one way. The centre is exact, whatever flint's precision.
     """
-    number: Any = value
+    number: Any = value.value if isinstance(value, Dual) else value
     if isinstance(number, flint.arb | float | int):
         return number if isinstance(number, flint.arb) else flint.arb(number)
     libmp = mpmath.libmp

@@ -12,6 +12,7 @@ import sympy as sp
 
 from condot.errors import InputError, excerpt
 from condot.numeric.arithmetic.conversion import to_ball
+from condot.numeric.arithmetic.dual import Dual
 from condot.numeric.arithmetic.interface import Arithmetic, Number
 from condot.numeric.arithmetic.powers import whole_power
 
@@ -94,7 +95,8 @@ class LimitEvaluator(Evaluator):
         ball = to_ball(value)
         if not ball.is_finite():
             return math.nan
-        return 0.0 if ball.contains(0) and ball.rad() < self._narrow else value
+        parts = [ball, *value.slopes.entries()] if isinstance(value, Dual) else [ball]
+        return 0.0 if all(x.contains(0) and x.rad() < self._narrow for x in parts) else value
 
     def _combine(self, part: sp.Expr, inner: Sequence[Extended]) -> Extended:
         special = [x for x in inner if isinstance(x, float)]

@@ -172,7 +172,7 @@ def stepped_law(directions: Directions, steps: CompiledSteps, numbers: Arithmeti
 def parts_of(block: Block, width: int) -> Iterable[Block]:
     """The block in parts of `width` steps, each with the third axis that `Law.take` asks for."""
     starts = range(0, len(block), width)
-    return (block.with_table(block.table[:, n : n + width, None]) for n in starts)
+    return (block.with_table(block.table[:, n : n + width, ..., None]) for n in starts)
 
 
 def _matrix(rows: Sequence[Combination], inputs: Sequence[object]) -> _Matrix:

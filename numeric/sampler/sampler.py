@@ -331,6 +331,12 @@ def require_condot(sampler: Sampler) -> None:
         )
 
 
+def sampler_of(setting: Setting, digits: int, name: str) -> Sampler:
+    """Any deterministic run as a table, for a model that was trained on CondOT."""
+    rule = Rescheduled(setting, digits)
+    return Sampler(rule, name, rule.input_scale())
+
+
 def compiled(sampler: Sampler) -> TableSteps:
     """A sampler's steps, for measuring its error."""
     require_condot(sampler)

@@ -7,6 +7,7 @@ and each of its predictions is a weighted sum of the model's state and velocity
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache, cached_property, partial
 from itertools import islice
 from typing import Any
@@ -16,13 +17,14 @@ import sympy as sp
 
 from condot.errors import InputError
 from condot.limits import MAX_STEPPED
-from condot.numeric.arithmetic import FLOAT64, Arithmetic, Array, Ball, balls
+from condot.numeric.arithmetic import FLOAT64, Arithmetic, Array, Ball, balls, to_fraction
 from condot.numeric.problem import Setting
 from condot.numeric.sampler.decimals import decimal_table
 from condot.numeric.sampler.rows import MAX_EVALUATIONS, Row, Scalar, Table, Value, linked
 from condot.numeric.steps import Block, Combination, MethodSteps
 from condot.numeric.steps.block import STATE, weighted_sum
 from condot.symbolic import path
+from condot.symbolic.exact import rounded
 from condot.symbolic.methods import reschedule
 from condot.symbolic.methods.flow import Evaluation
 
@@ -139,6 +141,20 @@ class Rescheduled:
             return iter(self._floats) if self.evaluations <= MAX_EVALUATIONS else self._in_floats()
         writer = Writer(self._steps.start(arithmetic)[0])
         return writer.rows(self._steps.blocks(arithmetic, model_needs))
+
+    def input_scale(self) -> Fraction:
+        """The model's first input is this times the noise. InputError if there is no table."""
+        steps, places = self._steps, self.digits + _SPARE_DIGITS
+        if steps.is_stochastic or steps.starts_exactly:
+            fault = "draws random numbers" if steps.is_stochastic else "starts from the exact law"
+            raise InputError(
+                f"{steps.name} {fault} here, and a Sampler is a fixed table of weights on plain "
+                "noise. Use the calibration's times, schedule and parameters in a loop of your own."
+            )
+        with balls(2 * places + steps.cancelled_digits) as arithmetic:
+            writer = Writer(steps.start(arithmetic)[0])
+            next(writer.rows(steps.blocks(arithmetic, model_needs)))
+            return rounded(to_fraction(writer.input_scale), places)
 
     def table(self) -> Table:
         # Nodes are as long as their bound or their fit needs, which may be more than `digits`.

@@ -1,6 +1,7 @@
 """What every schedule (α, β) offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import ClassVar, TypeAlias
 
@@ -65,6 +66,16 @@ class Schedule(ABC):
     def has_linear_signal(self) -> bool:
         """Whether α = t, which makes the sampler's mean exact."""
         return bool(self.expressions()[0] == path.t)
+
+    @property
+    def span(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """The times between which it was checked, if α and β need not reach 0 and 1."""
+        return None
+
+    @property
+    def end_values(self) -> Sequence[float] | None:
+        """α, α′, β, β′ at t=1, if `jet` may not show which of them are 0 or undefined (NaN)."""
+        return None
 
     def require_end_field(self, has_null_direction: bool) -> None:  # noqa: B027
         """Refuse to be sampled at t=1 if the field has no limit there. A C¹ schedule has one.

@@ -1,5 +1,6 @@
 """A schedule whose α and β are any sympy expressions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -28,6 +29,10 @@ class ExpressionSchedule(Schedule):
     @cached_property
     def _formula(self) -> Formula:
         return Formula.shared((path.t,), (path.along(x, self.signal, self.noise) for x in path.JET))
+
+    @cached_property
+    def end_values(self) -> Sequence[float]:
+        return [float(value) for value in self.values(1)]
 
     def expressions(self) -> tuple[sp.Expr, sp.Expr]:
         return self.signal, self.noise

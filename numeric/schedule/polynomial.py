@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from condot.limits import MAX_DEGREE
-from condot.numeric.arithmetic import Arithmetic, Array
+from condot.numeric.arithmetic import Arithmetic, Array, Balls
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.real import real
 from condot.numeric.schedule.base import Jet
@@ -100,7 +100,7 @@ def noise_polynomial(time: _Polynomial, correction: _Polynomial) -> _Polynomial:
 
 
 def _evaluate(polynomial: flint.fmpq_poly, arithmetic: Arithmetic, times: Array) -> Array:
-    if isinstance(times.flat[0], flint.arb):
+    if type(arithmetic) is Balls:
         return np.fromiter(flint.arb_poly(polynomial).evaluate(list(times), "iter"), dtype=object)
     value = times * 0
     for coefficient in reversed(polynomial.coeffs()):

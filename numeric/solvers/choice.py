@@ -45,6 +45,20 @@ class Solver:
                 "variances. Leave out --degree, or use --solver auto."
             )
 
+    def check_general(self, *, is_tableau: bool) -> None:
+        """Refuse a solver that can only fit a tableau's schedule on CondOT, by W2²."""
+        self._check_options()
+        if self.name in ("auto", "first-order") and not self.gentle:
+            return
+        flag = "--gentle" if self.gentle else f"--solver {self.name}"
+        if is_tableau:
+            raise InputError(f"{flag} takes no --metric. Leave that out, or use --solver auto.")
+        raise InputError(
+            f"{flag} needs a Runge–Kutta tableau, and varies its schedule alone: on CondOT, with "
+            "the exact field of one Gaussian, and with no span, start or formula for a grid. For "
+            "any other run, use --solver auto" + " without --gentle" * self.gentle + "."
+        )
+
     def _check_options(self) -> None:
         if self.name not in SOLVERS:
             raise InputError(f"unknown solver {excerpt(self.name)}. Choose {', '.join(SOLVERS)}.")

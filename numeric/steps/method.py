@@ -1,6 +1,7 @@
 """Compile a method's steps along a path and a grid."""
 
 from collections.abc import Iterable, Iterator
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby, islice
@@ -24,7 +25,14 @@ MAX_TRACED_STEPS = 10**4  # of a step function that has to be traced anew for ea
 
 
 class MethodSteps(CompiledSteps):
-    """The steps of a `Setting`. Its step function is not traced until they are needed."""
+    """The steps of a `Setting`. Its step function is not traced until they are needed.
+
+    Attributes:
+        branches: Whether the step function branches on the time or the path, so that its steps
+            hold this setting's times. That is known once they are traced.
+    """
+
+    branches = False
 
     def __init__(self, setting: Setting, most_steps: int = MAX_SETTING_STEPS) -> None:
         self.setting, self._most_steps = setting, most_steps
@@ -40,6 +48,13 @@ class MethodSteps(CompiledSteps):
     @cached_property
     def is_stochastic(self) -> bool:
         return any(step.draws for step, _ in self._runs)
+
+    def along(self, setting: Setting) -> "MethodSteps":
+        """The same traced steps in a setting that differs only in its numbers."""
+        _ = self._stretches, self.is_stochastic  # computed once, and then shared
+        other = copy(self)
+        other.setting = setting
+        return other
 
     def start(self, numbers: Arithmetic) -> Array:
         alpha, beta = at_time((path.alpha, path.beta), START)
@@ -58,7 +73,8 @@ class MethodSteps(CompiledSteps):
         for stretch, (step, _, live) in zip(stretches, self._stretches, strict=True):
             for table in scalars.tables(stretch):
                 block = Block(step, live, stretch.wanted, table)
-                self._check_times(block, has_null_direction)
+                if table.dtype == object:  # a search in floats rejects such points itself
+                    self._check_times(block, has_null_direction)
                 yield block
 
     def _check_times(self, block: Block, has_null_direction: bool) -> None:
@@ -108,6 +124,7 @@ class MethodSteps(CompiledSteps):
         try:
             runs = self._grouped(method.steps(self.count))
         except BranchError:
+            self.branches = True
             if self.count > MAX_TRACED_STEPS:
                 raise self._too_many_kinds() from None
             alpha, beta = map(ordinary, self.setting.schedule.expressions())

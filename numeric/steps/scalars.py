@@ -19,7 +19,6 @@ from condot.errors import InputError, excerpt
 from condot.numeric.arithmetic import Arithmetic, Array, Balls, MpmathIntervals, finer, to_ball
 from condot.numeric.arithmetic.evaluation import Evaluator, Extended, LimitEvaluator
 from condot.numeric.problem import Setting
-from condot.numeric.schedule import ExpressionSchedule
 from condot.numeric.steps.block import NOISE_PRODUCT
 from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Step
 from condot.symbolic.methods.memory import KeptScalar
@@ -54,7 +53,8 @@ class Scalars:
         while self._done < stop:
             count = min(width, stop - self._done)
             table = self._together((*stretch.wanted, *kept), kept, count)
-            values, memories = table[: len(stretch.wanted)], table[len(stretch.wanted) :].T.tolist()
+            values, later = np.split(table, [len(stretch.wanted)])
+            memories: list[Any] = list(later.swapaxes(0, 1))
             again: Any = np.zeros(count, dtype=bool)
             if isinstance(self._numbers, Balls | MpmathIntervals):
                 again = is_vague(table).any(axis=0)
@@ -70,31 +70,33 @@ class Scalars:
     def _together(self, parts: Sequence[sp.Expr], kept: Sequence[sp.Expr], count: int) -> Array:
         numbers, jets = self._numbers, dict[sp.Expr, Any]()
 
-        def spread(values: Any) -> Array:
-            return np.broadcast_to(np.asarray(values, dtype=object), count)
+        def spread(values: Any, shape: tuple[int, ...] | None = None) -> Array:
+            return np.broadcast_to(np.asarray(values, dtype=edges.dtype), shape or edges[1:].shape)
 
         def look_up(part: sp.Expr) -> Any:
             if isinstance(part, KeptScalar):
                 _, number, age = part.source
                 early = [self._history[n - age][number] for n in range(min(age, count))]
                 late = spread(value(kept[number]))[: count - age] if count > age else ()
-                return np.array([*map(self._ordinary, early), *late], dtype=object)
+                return np.array([*map(self._ordinary, early), *late], dtype=edges.dtype)
             (time,) = part.args
             if time not in jets and time in (START, START + SIZE):  # one step's end starts the next
                 jet = self._setting.schedule.jet(numbers, edges)
                 for end, own in ((START, slice(-1)), (START + SIZE, slice(1, None))):
-                    jets[end] = [x[own] if isinstance(x, np.ndarray) else x for x in jet]
+                    jets[end] = [
+                        x if isinstance(x, int) else spread(x, edges.shape)[own] for x in jet
+                    ]
             elif time not in jets:
                 jets[time] = self._setting.schedule.jet(numbers, spread(value(time)))
             entry = _entry(jets[time], part)
             return numbers.ratio(entry, 1) if isinstance(entry, int) else entry
 
         edges = self._setting.times(numbers, self._done, self._done + count)
-        known = {START: edges[:-1], START + SIZE: edges[1:], SIZE: np.diff(edges)}
-        value = Evaluator(numbers, known, look_up)
-        table = np.empty((len(parts), count), dtype=object)
+        known = {START: edges[:-1], START + SIZE: edges[1:], SIZE: np.diff(edges, axis=0)}
+        value = Evaluator(numbers, {**known, **self._setting.values}, look_up)
+        table = np.empty((len(parts), *edges[1:].shape), dtype=edges.dtype)
         for row, part in zip(table, parts, strict=True):
-            row[:] = spread(value(part))
+            row[:] = value(part)
         return table
 
     def _alone(self, stretch: Stretch) -> tuple[list[Any], list[Extended]]:
@@ -107,11 +109,11 @@ class Scalars:
             time = value(part.args[0])
             if isinstance(time, float) and time:
                 return math.nan
-            if time == 1 and part.func in SCHEDULES and isinstance(schedule, ExpressionSchedule):
+            if time == 1 and part.func in SCHEDULES and schedule.end_values:
                 # A root's `jet` has stand-ins there, which are right only in the field.
-                plain = float(_entry(schedule.values(1), part))
+                plain = _entry(schedule.end_values, part)
                 if not plain or math.isnan(plain):
-                    return plain
+                    return float(plain)
             times = np.array([numbers.ratio(0, 1) + time], dtype=object)
             found: Extended = (times * 0 + _entry(schedule.jet(numbers, times), part))[0]
             return found
@@ -119,7 +121,7 @@ class Scalars:
         assert isinstance(self._numbers, Balls | MpmathIntervals)
         with finer(self._numbers, _MORE_DIGITS) as numbers:
             start, end = self._setting.times(numbers, self._done, self._done + 1)
-            known = {START: start, START + SIZE: end, SIZE: end - start}
+            known = {START: start, START + SIZE: end, SIZE: end - start, **self._setting.values}
             value = LimitEvaluator(numbers, self._numbers.digits - 10, known, look_up)
             wanted = [value(part) for part in stretch.wanted]
             kept = [value(part) for part in stretch.step.kept_scalars]
@@ -128,7 +130,9 @@ class Scalars:
         return list(map(self._ordinary, wanted)), kept
 
     def _ordinary(self, value: Extended) -> Any:
-        """As a number of the run's arithmetic, which has no ∞."""
+        """As a number of the run's arithmetic. Enclosures have no ∞."""
+        if not isinstance(self._numbers, Balls | MpmathIntervals):
+            return value
         return self._numbers.ratio(0, 1) + (math.nan if value in (math.inf, -math.inf) else value)
 
     def _undefined(self, start: float, end: float) -> InputError:
@@ -156,7 +160,7 @@ def _entry(jet: Sequence[Any], part: sp.Expr) -> Any:
 def is_vague(table: Array) -> Array:
     """Which of these enclosures have fewer digits than a float64."""
     numbers: Any = table.ravel().tolist()
-    if numbers and not isinstance(numbers[0], flint.arb):
+    if set(map(type, numbers)) != {flint.arb}:
         numbers = map(to_ball, numbers)
     bits = np.fromiter(map(flint.arb.rel_accuracy_bits, numbers), np.int64, table.size)
     return bits.reshape(table.shape) < _CLEAR_BITS

@@ -14,7 +14,8 @@ import numpy as np
 import sympy as sp
 
 from condot.errors import InputError
-from condot.numeric.arithmetic import FLOAT64, Arithmetic, Array
+from condot.numeric.arithmetic import Arithmetic, Array
+from condot.numeric.arithmetic.float64 import Float64
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.schedule import ExpressionSchedule, Schedule
 from condot.numeric.schedule.typed.conditions import Inspection
@@ -60,7 +61,7 @@ class _RadicalSchedule(ExpressionSchedule):
                     part[chosen] = value + 0 * times[chosen]
 
         fill(~((times == 0) | (times == 1)), self._formula)
-        bits = _TINY_BITS_FLOAT64 if arithmetic is FLOAT64 else _TINY_BITS
+        bits = _TINY_BITS_FLOAT64 if isinstance(arithmetic, Float64) else _TINY_BITS
         for end, formula in enumerate(self._end_formulas):
             fill(times == end, formula, arithmetic.ratio(0, 1), arithmetic.ratio(1, 2**bits))
         if self.end_field == "none":

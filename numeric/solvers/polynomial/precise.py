@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Protocol
 
 import flint
 import numpy as np
@@ -14,13 +13,8 @@ from condot.numeric.error.gamma_products import gamma_pays, lost_bits
 from condot.numeric.error.residuals import ResidualMap, Residuals
 from condot.numeric.problem import Problem
 from condot.numeric.schedule.chebyshev import schedule_from
+from condot.numeric.solvers.newton import PreciseMap
 from condot.numeric.target import Target
-
-
-class PreciseMap(Protocol):
-    """A function from Chebyshev coefficients to high-precision `Residuals`."""
-
-    def __call__(self, coefficients: Array, *, jacobian: bool = False) -> Residuals: ...
 
 
 def precise_map(

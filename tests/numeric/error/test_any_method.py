@@ -304,8 +304,8 @@ def test_refusals(options, words):
 
 
 def test_what_needs_exact_times_refuses_a_formula():
-    with pytest.raises(InputError, match="is a formula"):
-        condot.calibrate([1, 4], 4, grid="t^2")
+    with pytest.raises(InputError, match="formula for a grid"):
+        condot.calibrate([1, 4], 4, grid="t^2", solver="optimal")
 
 
 def heun_then_ab2(flow, x, t, t_next, memory):

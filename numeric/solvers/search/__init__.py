@@ -1,0 +1,1 @@
+"""Calibrate any family of samplers: find its exact member, or else the one of least error."""
