@@ -119,6 +119,7 @@ def test_products_that_refuse_every_call(everywhere, cli, error):
         "rescheduling",
         "cumulant-defect",
         "mixture-rate",
+        "any-method",
         "guided-law",
     }
     names = [name for name in CHECKS if name not in without_products]
