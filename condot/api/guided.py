@@ -20,7 +20,7 @@ from condot.symbolic.exact import typed_text
 
 
 class Guided(GuidedPair):
-    """Classifier-free guidance on two Gaussians: a target for `sampling_error` and `compare`.
+    """Classifier-free guidance on two Gaussians, for `sampling_error`, `compare` and `calibrate`.
 
     The sampler follows scale·conditional + (1 − scale)·unconditional. Its error is measured from
     `gaussian()`, where the exact guided flow ends. The two covariances must share their axes, and

@@ -121,8 +121,8 @@ def read(
         return source if isinstance(source, Target) else Target.paper(source[6:])
     if hasattr(type(source), "gaussian") and hasattr(source, "unconditional"):
         raise InputError(
-            "this call takes one Gaussian, and cannot pose guidance. sampling_error and compare "
-            "can. For the Gaussian where the guided flow ends, give guided.gaussian()."
+            "this call takes one Gaussian, and cannot pose guidance. sampling_error, compare "
+            "and calibrate can. For the Gaussian where the flow ends, give guided.gaussian()."
         )
     if is_mixture_object(source):
         if not mixtures:
