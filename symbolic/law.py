@@ -41,25 +41,25 @@ def path_law() -> Formula:
 @cache
 def output_deviation() -> Formula:
     """D1 ↦ the output's standard deviation."""
-    return Formula((scale,), (sp.sqrt(_output.diff(_noise) ** 2),))
+    return Formula((scale,), (sp.sqrt(_output.coeff(_noise) ** 2),))
 
 
 @cache
 def _gap() -> sp.Expr:
     """Output less target when both rise with one ε, which is the cheapest coupling."""
-    return _output.subs(scale, size) - (deviation * _noise + mu)
+    return _output.xreplace({scale: size}) - (deviation * _noise + mu)
 
 
 @cache
 def mean_cost() -> Formula:
     """D2 ↦ the share of W2² that is the mean's, for each unit of μ²."""
-    return Formula((mean_scale,), (_gap().diff(mu) ** 2,))
+    return Formula((mean_scale,), (_gap().coeff(mu) ** 2,))
 
 
 @cache
 def scale_cost() -> Formula:
     """(size, σ) ↦ the rest of one direction's share of W2²."""
-    return Formula((size, deviation), (_gap().diff(_noise) ** 2,))
+    return Formula((size, deviation), (_gap().coeff(_noise) ** 2,))
 
 
 @cache
@@ -68,7 +68,7 @@ def relative_error() -> Formula:
 
     Solvers pass D1 itself as the size: that is smooth, and the same where D1 is positive.
     """
-    return Formula((size, deviation, unit), (_gap().diff(_noise) / unit,))
+    return Formula((size, deviation, unit), (_gap().coeff(_noise) / unit,))
 
 
 @cache

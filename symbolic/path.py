@@ -26,12 +26,12 @@ _velocity = alpha_rate * _data + beta_rate * _noise
 
 
 def _mean(form: sp.Expr) -> sp.Expr:
-    return form.subs({_data: mu, _noise: 0})
+    return form.xreplace({_data: mu, _noise: 0})
 
 
 def _covariance(first: sp.Expr, second: sp.Expr) -> sp.Expr:
     """Of two linear forms in the independent z ~ N(μ, w) and ε ~ N(0, 1)."""
-    return first.diff(_data) * second.diff(_data) * w + first.diff(_noise) * second.diff(_noise)
+    return first.coeff(_data) * second.coeff(_data) * w + first.coeff(_noise) * second.coeff(_noise)
 
 
 @cache

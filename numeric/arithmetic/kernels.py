@@ -1,8 +1,8 @@
 """Lambdify a derived formula into one function that serves every arithmetic."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
@@ -11,17 +11,21 @@ from sympy.printing.pycode import PythonCodePrinter
 from condot.numeric.arithmetic.powers import whole_power
 from condot.symbolic.formula import Formula
 
-_ARITHMETIC = sp.Symbol("arithmetic")
-
 
 class _Printer(PythonCodePrinter):  # type: ignore[misc]
     """Takes every constant and function from the arithmetic.
 
     sympy's own printers write 1/3 as a float or take it from mpmath's global context, and either
-    loses digits silently.
+    loses digits silently. The `symbols` are numbered, so no name from a user gets into the code.
     """
 
+    def __init__(self, symbols: Sequence[sp.Symbol]) -> None:
+        super().__init__()
+        self._names = {symbol: f"x{n}" for n, symbol in enumerate(symbols)}
+
     def _print(self, expression: sp.Basic, **options: object) -> str:
+        if isinstance(expression, sp.Symbol):
+            return self._names[expression]
         if isinstance(expression, sp.Function):
             name = type(expression).__name__.lower()
             return f"arithmetic.apply({name!r}, {', '.join(map(self._print, expression.args))})"
@@ -61,12 +65,14 @@ def kernel(formula: Formula) -> Callable[..., tuple[Any, ...]]:
     Arguments are numbers of that arithmetic, or arrays of them. A result that is a whole
     constant comes back as an int.
     """
-    function: Callable[..., tuple[Any, ...]] = sp.lambdify(
-        (_ARITHMETIC, *formula.arguments),
-        formula.results,
-        modules=[{"whole_power": whole_power}],
-        printer=_Printer(),
-        cse=lambda results: (formula.intermediates, results),
-        docstring_limit=0,
-    )
-    return function
+    symbols = (*formula.arguments, *(symbol for symbol, _ in formula.intermediates))
+    write = _Printer(symbols)._print
+    lines = [
+        f"def kernel(arithmetic, {', '.join(map(write, formula.arguments))}):",
+        *(f"{write(symbol)} = {write(value)}" for symbol, value in formula.intermediates),
+        f"return ({''.join(f'{write(result)}, ' for result in formula.results)})",
+    ]
+    # This is all that `sympy.lambdify` would do, but its imports and checks cost ten times as much.
+    names: dict[str, Any] = {"whole_power": whole_power}
+    exec("\n    ".join(lines), names)
+    return cast(Callable[..., tuple[Any, ...]], names["kernel"])

@@ -4,9 +4,11 @@ There the step factor is a rational function of the step's index n, so its produ
 ratio of Gamma functions at that function's zeros and poles (`symbolic.expansion.gamma`).
 """
 
+import math
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import flint
 import numpy as np
@@ -16,6 +18,7 @@ from condot import progress
 from condot.limits import MAX_STEPPED
 from condot.numeric.arithmetic import Ball
 from condot.numeric.arithmetic.kernels import kernel
+from condot.numeric.arithmetic.roots import SLACK_BITS, Root, complex_roots
 from condot.numeric.error.products import Products
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import PolynomialSchedule
@@ -23,8 +26,6 @@ from condot.numeric.schedule.monotone import is_positive
 from condot.symbolic import path
 from condot.symbolic.expansion import gamma
 from condot.symbolic.formula import Formula
-
-_ROOT_SLACK_BITS = 40
 
 
 def gamma_pays(problem: Problem, degree: int) -> bool:
@@ -57,7 +58,7 @@ def gamma_products(problem: Problem, schedule: PolynomialSchedule, *, signs: boo
 
 def lost_bits(problem: Problem) -> int:
     """What a product costs in accuracy when nothing unusual cancels."""
-    return _ROOT_SLACK_BITS + 2 * problem.grid.steps.bit_length() + 16
+    return SLACK_BITS + 2 * problem.grid.steps.bit_length() + 16
 
 
 @cache
@@ -85,43 +86,31 @@ def _step_factor(
         None, time, 1, noise, noise.derivative(), variance
     )
     times = {node: time + _rational(node) * size for node in method.nodes}
+    spreads = {node: spread(at_node) for node, at_node in times.items()}
 
     def rate(node: Fraction, state: flint.fmpq_poly) -> flint.fmpq_poly:
-        exact: flint.fmpq_poly = half_rate(times[node]) * state // spread(times[node])
+        exact: flint.fmpq_poly = half_rate(times[node]) * (state / spreads[node])
         return exact
 
-    denominator = flint.fmpq_poly(1)
-    for node in method.c:
-        denominator *= spread(times[node])
+    denominator = math.prod((spreads[node] for node in method.c), start=flint.fmpq_poly(1))
     return _StepFactor(method.step(rate, denominator, size, _rational), spread)
 
 
 def _product(problem: Problem, factor: _StepFactor) -> Ball:
     steps = problem.grid.steps
-    zeros = poles = flint.acb(1)
-    for time, multiplicity in _roots(factor.numerator):
-        zeros *= _linear_product(time * steps, steps) ** multiplicity
-    for time, multiplicity in _roots(factor.variance):
-        for node in problem.method.c:
-            poles *= _linear_product(time * steps - _rational(node), steps) ** multiplicity
-    return (zeros / poles).real
 
+    def over_steps(roots: Iterable[Root], node: Fraction = Fraction(0)) -> flint.acb:
+        """Multiply, over all steps, the linear factors that vanish when this node is at a root."""
+        product, offset = flint.acb(1), flint.acb(_rational(node))
+        for time, multiplicity, is_pair in roots:
+            own = _linear_product(time * steps - offset, steps)
+            product *= (own * own.conjugate() if is_pair else own) ** multiplicity
+        return product
 
-def _roots(polynomial: flint.fmpq_poly) -> list[tuple[flint.acb, int]]:
-    """Enclosures of the roots, with their exact multiplicities."""
-    bits = flint.ctx.prec
-    try:
-        return [
-            (root, multiplicity)
-            for factor, multiplicity in polynomial.factor_squarefree()[1]
-            for root in flint.acb_poly(factor).roots(
-                tol=flint.arb(2) ** (_ROOT_SLACK_BITS - bits), maxprec=4 * bits
-            )
-        ]
-    except ValueError:
-        # The roots are too close for rounded coefficients. The exact way takes twice as long.
-        # flint's stub omits the multiplicities.
-        return cast(list[tuple[flint.acb, int]], polynomial.complex_roots())
+    ratio, poles = over_steps(complex_roots(factor.numerator)), complex_roots(factor.variance)
+    for node in problem.method.c:
+        ratio /= over_steps(poles, node)
+    return ratio.real
 
 
 def _linear_product(root: flint.acb, steps: int) -> flint.acb:

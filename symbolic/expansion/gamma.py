@@ -11,14 +11,11 @@ steps = sp.Symbol("S", integer=True, positive=True)
 root = sp.Symbol("z")
 
 
-def _over_steps(factor: sp.Expr) -> sp.Expr:
-    return sp.product(factor, (index, 0, steps - 1))
-
-
 @cache
 def linear_product() -> Formula:
     """(z, S) ↦ Π (n − z) over n < S: a rising factorial, which is a ratio of Gamma functions."""
-    return Formula((root, steps), (_over_steps(index - root),))
+    first = (index - root).xreplace({index: 0})  # each later factor is larger by 1
+    return Formula((root, steps), (sp.RisingFactorial(first, steps),))
 
 
 @cache
@@ -26,4 +23,4 @@ def reversed_linear_product() -> Formula:
     """The same product from the last step on, whose Gamma functions have other poles."""
     # The factor of step S − 1 − n is −(n − mirrored).
     mirrored = steps - 1 - root
-    return Formula((root, steps), (_over_steps(-1) * linear_product().at(mirrored, steps)[0],))
+    return Formula((root, steps), ((-1) ** steps * linear_product().at(mirrored, steps)[0],))

@@ -38,12 +38,10 @@ def change_of_schedule() -> Change:
     Matching signal-to-noise ratios, as is usual, gives s = β/(1−τ), which is 0/0 at t=1. Matching
     the coefficients of z and ε gives the same functions without that hole.
     """
-    time, scale = sp.symbols("tau s", real=True)
-    condot_noise = path.corrected_noise(sp.S.Zero).subs(path.t, time)
-    (solution,) = sp.solve(
-        [scale * time - path.alpha, scale * condot_noise - path.beta], [time, scale], dict=True
-    )
-    time, scale = solution[time], solution[scale]
+    signal, scale = sp.symbols("signal s", real=True)  # the equations are linear in sτ and s
+    noise = sp.expand(scale * path.corrected_noise(sp.S.Zero).subs(path.t, signal / scale))
+    ((signal, scale),) = sp.linsolve([signal - path.alpha, noise - path.beta], signal, scale)
+    time = signal / scale
     return Change(time, scale, sp.factor(_rate(scale) / scale), sp.factor(scale * _rate(time)))
 
 
