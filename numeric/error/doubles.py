@@ -43,6 +43,7 @@ _PERIOD = 31  # steps, after which the perturbations repeat
 _MOST_ROWS = 61  # numbers in one step, likewise
 _ALL_PROBED = 32  # directions; of more, the first and the last within each power of 4
 _AT_ONCE = 8192  # directions, which stay within the cache
+_BUFFER = 512  # NumPy copies shorter rows before it broadcasts them, at three times the cost
 _MOST_DIGITS = 15
 _REMEDY = "Use --arithmetic balls."
 
@@ -105,6 +106,9 @@ class _FloatRun:
         last = count - 1 - np.unique(groups[::-1], return_index=True)[1]
         probes = np.concatenate([first, last])
         arithmetic = _Perturbed(len(probes))
+        # Once it has freed a large array, glibc stops returning smaller ones to the system. Else
+        # fetching their pages anew for each block would take as long as the arithmetic.
+        np.empty(2**20)
         with _in_range():
             parts = np.array_split(self.variances, count // _AT_ONCE + 1, axis=1)
             results = np.hstack([self._output(FLOAT64, part) for part in parts])
@@ -220,6 +224,7 @@ def _rounded(weights: Array) -> FloatArray:
 def _in_range() -> Iterator[None]:
     try:
         with np.errstate(all="raise"):
+            np.setbufsize(_BUFFER)  # until the end of this block
             yield
     except FloatingPointError as error:
         raise InputError(

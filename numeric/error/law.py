@@ -8,6 +8,7 @@ covariance, so the cost of a step does not grow with the number of draws before 
 
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import combinations_with_replacement
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +16,7 @@ import sympy as sp
 
 from condot import progress
 from condot.errors import InputError
-from condot.numeric.arithmetic import Arithmetic, Array, Values
+from condot.numeric.arithmetic import Arithmetic, Array
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.error.directions import Directions
 from condot.numeric.error.products import Products, batches, block_width
@@ -25,7 +26,8 @@ from condot.symbolic.field import coefficients
 from condot.symbolic.methods.flow import Evaluation
 from condot.symbolic.methods.operands import Source
 
-# A sparse matrix for many steps: in each row, pairs of a column and its entry in each step.
+# A sparse affine map for many steps: in each row, pairs of a column and its entry in each step.
+# An entry may be the integer 1. A column past the end of the vector holds constant terms.
 _Matrix: TypeAlias = list[list[tuple[int, Any]]]
 
 
@@ -63,8 +65,8 @@ class Law:
         deviation, *means = first
         self._states = [STATE]
         self._means = {symbol: [x] for symbol, x in zip(symbols, means, strict=False)}
-        # The rows of the states' covariance, or else one row with their D1.
-        self._spreads = [[deviation * deviation if steps.is_stochastic else deviation]]
+        # The upper triangle of the states' covariance, row after row, or else their D1.
+        self._spreads = [deviation * deviation if steps.is_stochastic else deviation]
         self.meets_limit = False
 
     def take(self, block: Block) -> None:
@@ -72,31 +74,20 @@ class Law:
         after = block.linear_map(self._states, partial(self._predictions, block, {}))
         rows = list(after.values())
         # The matrix of a step comes first, so that what cancels in it does not widen the balls.
-        matrix = _matrix(rows, self._states)
         for symbol, factors in self._means.items():
             affine = _matrix(rows, [*self._states, symbol])
-            for n in range(len(block)):
-                factors = _applied(affine, n, [*factors, 1])
-            self._means[symbol] = factors
+            self._means[symbol] = _iterated(affine, len(block), factors)
+        draws = [Source("draw", n) for n in range(block.step.draws)]
+        matrix = _matrix(rows, [*self._states, *draws])
         if self._steps.is_stochastic:
-            self._move_covariance(matrix, _new_noise(rows, block.step.draws), len(block))
-        else:
-            for n in range(len(block)):
-                self._spreads = [_applied(matrix, n, self._spreads[0])]
+            matrix = _on_covariance(matrix, len(self._states))
+        self._spreads = _iterated(matrix, len(block), self._spreads)
         self._states = list(after)
 
     def output(self) -> list[Array]:
         """The state's D1, or its variance if the sampler is stochastic, and then each D2."""
         zeros = self._variances[0] * 0  # a factor that is the same in every direction is a number
-        return [zeros + states[0] for states in (self._spreads[0], *self._means.values())]
-
-    def _move_covariance(self, matrix: _Matrix, noise: dict[Any, Any], count: int) -> None:
-        for n in range(count):
-            half = [_applied(matrix, n, row) for row in self._spreads]
-            self._spreads = [_applied(matrix, n, column) for column in zip(*half, strict=True)]
-            for (i, j), added in noise.items():
-                own = added if type(added) is int else added[n]
-                self._spreads[i][j] = self._spreads[i][j] + own
+        return [zeros + states[0] for states in (self._spreads, *self._means.values())]
 
     def _predictions(
         self,
@@ -180,24 +171,38 @@ def _matrix(rows: Sequence[Combination], inputs: Sequence[object]) -> _Matrix:
     return [[(columns[key], entry) for key, entry in row.items() if key in columns] for row in rows]
 
 
-def _applied(matrix: _Matrix, n: int, vector: Sequence[Values | int]) -> list[Any]:
-    """The matrix of step n times a vector. An entry that is the integer 1 costs nothing."""
-    result = []
-    for row in matrix:
-        total = None
-        for column, entry in row:
-            term = vector[column] if type(entry) is int else entry[n] * vector[column]
-            total = term if total is None else total + term
-        result.append(0 if total is None else total)
-    return result
+def _iterated(matrix: _Matrix, count: int, vector: list[Any]) -> list[Any]:
+    """Apply the maps of `count` steps to a vector, one after another."""
+    for n in range(count):
+        before, vector = vector, []
+        for row in matrix:
+            total = None
+            for column, entry in row:
+                if column >= len(before):
+                    term = entry if type(entry) is int else entry[n]
+                else:
+                    term = before[column] if type(entry) is int else entry[n] * before[column]
+                total = term if total is None else total + term
+            vector.append(0 if total is None else total)
+    return vector
 
 
-def _new_noise(rows: Sequence[Combination], draws: int) -> dict[Any, Any]:
-    """What a step's own draws add to each entry of the covariance."""
-    noise: dict[Any, Any] = {}
-    for draw in (Source("draw", n) for n in range(draws)):
-        weights = [(i, row[draw]) for i, row in enumerate(rows) if draw in row]
-        noise = weighted_sum(
-            [(1, noise), *((a, {(i, j): b for j, b in weights}) for i, a in weights)]
-        )
-    return noise
+def _on_covariance(matrix: _Matrix, states: int) -> _Matrix:
+    """Turn a map of the states into the map of their covariance's upper triangle.
+
+    The columns from `states` on are the step's draws, which are independent standard normals.
+    """
+    pairs = list(combinations_with_replacement(range(states), 2))
+    columns = {key: n for n, (a, b) in enumerate(pairs) for key in ((a, b), (b, a))}
+    return [
+        [
+            (
+                columns.get((a, b), len(pairs)),
+                y if type(x) is int else x if type(y) is int else x * y,
+            )
+            for a, x in first
+            for b, y in second
+            if a == b or (a, b) in columns
+        ]
+        for first, second in combinations_with_replacement(matrix, 2)
+    ]
