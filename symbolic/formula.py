@@ -49,6 +49,20 @@ def derivatives(
     return found
 
 
+def free_symbols(expressions: Iterable[sp.Expr]) -> set[sp.Symbol]:
+    """Find the symbols in the expressions. Unlike sympy, this visits a shared part only once."""
+    found: set[sp.Symbol] = set()
+    seen, pending = set(), list(expressions)
+    while pending:
+        if (part := pending.pop()) not in seen:
+            seen.add(part)
+            if isinstance(part, sp.Add | sp.Mul | sp.Pow | sp.Function):
+                pending += part.args
+            else:
+                found |= part.free_symbols
+    return found
+
+
 def largest_integer(*expressions: sp.Expr) -> int:
     """Return the largest numerator or denominator, in size, that occurs in the expressions."""
     numbers = sp.Tuple(*expressions).atoms(sp.Rational)

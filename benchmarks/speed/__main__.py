@@ -11,7 +11,7 @@ from importlib.metadata import version
 
 import mpmath
 
-from benchmarks.speed import closed_form, derivations, jobs, spectra
+from benchmarks.speed import closed_form, derivations, history, jobs, spectra
 from benchmarks.speed.measure import Measurement, command, measure
 
 
@@ -86,6 +86,13 @@ def float64() -> Iterator[str]:
     yield _row("the same, as a process's first call", first, "a NumPy loop", theirs)
 
 
+def memory() -> Iterator[str]:
+    for kind, is_stochastic in (("deterministic", False), ("stochastic", True)):
+        ours, theirs = (measure(job, is_stochastic) for job in (history.condot, history.plain))
+        work = f"{history.STEPS} {kind} steps that use their whole history"
+        yield _same(work, ours, "an mpmath loop", theirs)
+
+
 def defects() -> Iterator[str]:
     work, ours = "RK4's defect, order 10", measure(jobs.defect, 10)
     yield _same(work, ours, "sympy's `series()`", measure(jobs.series_defect, 10))
@@ -140,10 +147,8 @@ def _machine() -> str:
 
 
 def main() -> None:
-    sections = {
-        f.__name__: f
-        for f in (roots, losses, fits, limit, float64, defects, samplers, startup, reproduce, plain)
-    }
+    numeric = (roots, losses, fits, limit, float64, memory)
+    sections = {f.__name__: f for f in (*numeric, defects, samplers, startup, reproduce, plain)}
     chosen = sys.argv[1:] or list(sections)
     if not set(chosen) <= set(sections):
         sys.exit(f"unknown section. Choose from {', '.join(sections)}.")

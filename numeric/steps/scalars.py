@@ -20,6 +20,7 @@ from condot.numeric.arithmetic import Arithmetic, Array, Balls, MpmathIntervals,
 from condot.numeric.arithmetic.evaluation import Evaluator, Extended, LimitEvaluator
 from condot.numeric.problem import Setting
 from condot.numeric.steps.block import NOISE_PRODUCT
+from condot.symbolic.formula import free_symbols
 from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Step
 from condot.symbolic.methods.memory import KeptScalar
 
@@ -150,7 +151,7 @@ class Scalars:
 
 
 def _kept(*parts: sp.Expr) -> set[KeptScalar]:
-    return {x for part in parts for x in part.atoms(KeptScalar)}
+    return {x for x in free_symbols(parts) if isinstance(x, KeptScalar)}
 
 
 def _entry(jet: Sequence[Any], part: sp.Expr) -> Any:

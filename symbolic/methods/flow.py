@@ -7,12 +7,14 @@ expands those formulas in series; the exact error and a sampler's table lambdify
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import sympy as sp
 
 from condot.errors import InputError
 from condot.symbolic import path
+from condot.symbolic.formula import free_symbols
 from condot.symbolic.methods.memory import KeptScalar, Packed, pack, unpack
 from condot.symbolic.methods.operands import (
     FAULTS,
@@ -70,10 +72,14 @@ class Step:
         yield from (weight for form in self.forms() for _, weight in form)
         yield from self.kept_scalars
 
+    @cached_property
+    def symbols(self) -> set[sp.Symbol]:
+        """Every symbol in its `expressions`."""
+        return free_symbols(self.expressions())
+
     def parameters(self) -> set[sp.Symbol]:
         """The user's symbols in it."""
-        found = sp.Tuple(*self.expressions()).free_symbols - {START, SIZE}
-        return {x for x in found if not isinstance(x, KeptScalar)}
+        return {x for x in self.symbols - {START, SIZE} if not isinstance(x, KeptScalar)}
 
     def changed(self, change: Callable[[sp.Expr], sp.Expr]) -> "Step":
         """The step with `change` applied to each of its `expressions`."""

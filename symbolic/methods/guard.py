@@ -204,7 +204,7 @@ class _Replay:
     def agrees(self, step: Step, record: Record) -> bool:
         """Take the next step. Say whether it asks the model and ends as the record does."""
         if step is not self._step and step != self._step:
-            kept = list(sp.Tuple(*step.expressions()).atoms(KeptScalar))
+            kept = [x for x in step.symbols if isinstance(x, KeptScalar)]
             self._step, self._kept = step, [symbol.source for symbol in kept]
             self._program = Program(step.expressions(), [START, SIZE, *kept], self._functions)
         scalars = [_recall(self._scalars, source) for source in self._kept]

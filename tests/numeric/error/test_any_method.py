@@ -106,6 +106,15 @@ def noisy_multistep(flow, x, t, t_next, memory):
     return x, (u, [draw, draws[0]], weight / 2 + h / 3)
 
 
+def whole_history(flow, x, t, t_next, memory):
+    """Its weights depend on all earlier times, and three of its terms have the weight 1."""
+    draw = flow.random()
+    past = (*(memory or ()), (t, flow.velocity(x, t), draw))
+    weights = [flow.exp(3 * (time - t)) for time, _, _ in past]
+    mean = sum(u * weight for weight, (_, u, _) in zip(weights, past, strict=True)) / sum(weights)
+    return x + mean * (t_next - t) + draw + past[0][2] * (len(past) == 3), past
+
+
 def by_halves(flow, x, t, t_next, memory):
     h, u = t_next - t, flow.velocity(x, t)
     return x + (u if t < 0.45 else flow.velocity(x + u * h / 2, t + h / 2)) * h, None
@@ -137,6 +146,7 @@ def nested_time(flow, x, t, t_next, memory):
         (log_snr_2m, "circle"),
         (ddim_with_all_noise, "circle"),
         (noisy_multistep, "circle"),
+        (whole_history, "circle"),
         (by_halves, "condot"),
         (counting, "circle"),
         (until_no_noise, "circle"),
