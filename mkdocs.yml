@@ -50,6 +50,7 @@ exclude_docs: hooks.py
 
 markdown_extensions:
   - tables
+  - pymdownx.arithmatex: {generic: true}  # docs/hooks.py turns its output into MathML
   - pymdownx.highlight
   - pymdownx.superfences
   - toc:
