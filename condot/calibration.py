@@ -142,6 +142,12 @@ class Calibration:
         return baselines(self.target, self.uncalibrated, METRICS[self.metric])
 
     @property
+    def _before(self) -> Setting:
+        """The run that a plot compares it with. A grid that parameters move starts uniform."""
+        run = self.uncalibrated
+        return replace(run, grid=Grid(self.steps)) if self.parameters else run
+
+    @property
     def _gaussian(self) -> Target:
         return self.target
 
@@ -302,7 +308,7 @@ class Calibration:
         write_atomically(path, json.dumps(self.to_json(), indent=2) + "\n")
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the schedule, and each variance's error beside CondOT's.
+        """Draw the calibrated schedule or grid, and each variance's error before and after.
 
         Args:
             path: A .png, .pdf or .svg file to save it to, if any.
@@ -318,7 +324,9 @@ class Calibration:
         """
         from condot import plots
 
-        figure = plots.calibration_figure(self.problem, self.schedule, self.digits, self.status)
+        figure = plots.calibration_figure(
+            self.target, self._before, self.setting, self.digits, self.status
+        )
         if path is not None:
             plots.save(figure, path)
         return figure

@@ -3,6 +3,7 @@
 import io
 import os
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,12 +12,19 @@ from matplotlib.figure import Figure
 
 from condot.atomic import check_writable, write_atomically
 from condot.errors import InputError
-from condot.numeric.error import exact_error
-from condot.numeric.problem import Problem
+from condot.numeric.arithmetic import FLOAT64, FloatArray
+from condot.numeric.error import directions_of, setting_error
+from condot.numeric.grid import Grid
+from condot.numeric.guidance.pair import GuidedPair
+from condot.numeric.problem import Setting
 from condot.numeric.real import real
-from condot.numeric.schedule import CONDOT, FamilySchedule, Schedule
+from condot.numeric.schedule import CONDOT, FamilySchedule
+from condot.numeric.target import Target
 
-_CONDOT_COLOUR, _CALIBRATED_COLOUR = "#777777", "#0b6fb8"
+_Runs: TypeAlias = tuple[tuple[str, Setting], tuple[str, Setting]]  # before and after, with labels
+
+_COLOURS = "#777777", "#0b6fb8"
+_TIME = "t (0 is noise, 1 is data)"
 _MOST_MARKED_STEPS = 64
 
 
@@ -37,52 +45,77 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
 
 
 def calibration_figure(
-    problem: Problem, schedule: FamilySchedule, digits: int, status: str
+    target: Target | GuidedPair, before: Setting, after: Setting, digits: int, status: str
 ) -> Figure:
-    """The schedule's deviation from CondOT, and each variance's error before and after."""
-    figure = Figure(figsize=(9.5, 3.8), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    title = f"{problem.grid.steps:,} {problem.method.name} steps: {status}"
-    figure.suptitle(title, parse_math=False)
-    _deviation(left, problem, schedule)
-    _errors(right, problem, schedule, digits)
-    for axes in (left, right):
+    """What a calibration changed in a run, and each variance's error before and after.
+
+    The schedule and the grid each get a panel if they changed. If neither did, the grid is shown.
+    """
+    has_schedule = after.schedule != before.schedule
+    has_grid = after.grid != before.grid or not has_schedule
+    figure = Figure(figsize=(4.75 * (1 + has_schedule + has_grid), 3.8), layout="constrained")
+    panels = figure.subplots(1, 1 + has_schedule + has_grid)
+    figure.suptitle(f"{after.grid.steps:,} {after.method.name} steps: {status}", parse_math=False)
+    is_condot = before.schedule == CONDOT and not has_grid
+    plain = "uniform grid" if before.grid == Grid(after.grid.steps) and has_grid else "as given"
+    runs = ("CondOT" if is_condot else plain, before), ("calibrated", after)
+    if has_schedule:
+        _deviation(panels[0], runs)
+    if has_grid:
+        _grids(panels[-2], runs)
+    _errors(panels[-1], target, runs, digits)
+    for axes in panels:
         axes.grid(alpha=0.25)
         axes.legend(fontsize="small")
     return figure
 
 
-def _deviation(axes: Axes, problem: Problem, schedule: Schedule) -> None:
-    times = (1 - np.cos(np.linspace(0, np.pi, 601))) / 2
-    axes.axhline(0, color=_CONDOT_COLOUR, linewidth=1, label="CondOT")
-    axes.plot(times, schedule(times) - CONDOT(times), color=_CALIBRATED_COLOUR, label="calibrated")
-    if problem.grid.steps <= _MOST_MARKED_STEPS:
-        edges = np.array(problem.grid.times(), dtype=float)
-        deviations = schedule(edges) - CONDOT(edges)
-        axes.plot(edges, deviations, ".", color=_CALIBRATED_COLOUR, label="grid times")
-    axes.set(xlabel="t (0 is noise, 1 is data)", ylabel="β(t) − (1 − t)", title="Noise schedule")
+def _times(run: Setting, stop: int | None = None, start: int = 0) -> FloatArray:
+    return run.times(FLOAT64, start, run.grid.steps if stop is None else stop)
 
 
-def _errors(axes: Axes, problem: Problem, schedule: FamilySchedule, digits: int) -> None:
-    variances = np.array(problem.target.variances, dtype=float)
+def _deviation(axes: Axes, runs: _Runs) -> None:
+    (_, before), (_, after) = runs
+    label = "CondOT" if before.schedule == CONDOT else "as given"
+    first, last = _times(after, 0)[0], _times(after, start=after.grid.steps)[0]
+    times = first + (last - first) * (1 - np.cos(np.linspace(0, np.pi, 601))) / 2
+    axes.axhline(0, color=_COLOURS[0], linewidth=1, label=label)
+    deviations = after.schedule(times) - before.schedule(times)
+    axes.plot(times, deviations, color=_COLOURS[1], label="calibrated")
+    if after.grid.steps <= _MOST_MARKED_STEPS:
+        edges = _times(after)
+        deviations = after.schedule(edges) - before.schedule(edges)
+        axes.plot(edges, deviations, ".", color=_COLOURS[1], label="grid times")
+    change = "β(t) − (1 − t)" if before.schedule == CONDOT else "change in β(t)"
+    axes.set(xlabel=_TIME, ylabel=change, title="Noise schedule")
+
+
+def _grids(axes: Axes, runs: _Runs) -> None:
+    for (label, run), colour in zip(runs, _COLOURS, strict=True):
+        marker = "o" if run.grid.steps <= _MOST_MARKED_STEPS else ""
+        axes.plot(_times(run), marker=marker, markersize=4, color=colour, label=label)
+    axes.set(xlabel="steps taken", ylabel=_TIME, title="Grid")
+    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+
+
+def _errors(axes: Axes, target: Target | GuidedPair, runs: _Runs, digits: int) -> None:
+    variances = np.array(directions_of(target).target.variances, dtype=float)
     positive = variances[variances > 0]
     null_position = positive[0] / max(10, (positive[-1] / positive[0]) ** 0.1)
     size = 6 if len(variances) <= 30 else 2.5
-    for label, shown, colour in (
-        ("CondOT", CONDOT, _CONDOT_COLOUR),
-        ("calibrated", schedule, _CALIBRATED_COLOUR),
-    ):
+    for (label, run), colour in zip(runs, _COLOURS, strict=True):
         # The logarithm is taken first, since an exact schedule's errors underflow float64.
-        errors = exact_error(problem, shown, digits).relative_scale_errors
+        errors = setting_error(target, run, digits, all_digits=False).relative_scale_errors
         logs = np.array([float(e.context.log10(abs(e))) if e else np.nan for e in errors])
         axes.plot(positive, logs[-len(positive) :], "o", markersize=size, color=colour, label=label)
         if len(positive) < len(variances) and errors[0]:
             axes.plot(null_position, logs[0], "x", color=colour, label=f"{label}, variance 0")
-    if schedule.bound is not None and schedule.bound.error:
+    schedule = runs[1][1].schedule
+    if isinstance(schedule, FamilySchedule) and schedule.bound is not None and schedule.bound.error:
         # |D1|/σ − 1 is at most e^bound − 1.
         bound = real(schedule.bound.error, digits)
         level = float(bound.context.log10(bound.context.expm1(bound)))
-        axes.axhline(level, color=_CALIBRATED_COLOUR, linewidth=1, ls="--", label="proved bound")
+        axes.axhline(level, color=_COLOURS[1], linewidth=1, ls="--", label="proved bound")
     axes.set(xscale="log", xlabel="variance", ylabel="relative error of the standard deviation")
     axes.set_title("Error in each eigendirection")
     low, high = axes.get_ylim()

@@ -11,7 +11,7 @@ from importlib.metadata import version
 
 import mpmath
 
-from benchmarks.speed import closed_form, derivations, history, jobs, spectra
+from benchmarks.speed import closed_form, derivations, grids, history, jobs, spectra
 from benchmarks.speed.measure import Measurement, command, measure
 
 
@@ -74,6 +74,22 @@ def limit() -> Iterator[str]:
             yield _row(f"`{solver}`, 3072 variances, S={steps}", ours, "`eigh`, 3072×3072", _eigh())
         many, few = (measure(closed_form.minimax_schedule, count, steps) for count in (30720, 2))
         yield _row(f"minimax's schedule, 30720 variances, S={steps}", many, "itself at 2", few)
+
+
+def best_grids() -> Iterator[str]:
+    for method, steps in grids.CASES:
+        ours, theirs = (
+            measure(grids.condot, method, steps, 3072),
+            measure(grids.by_scipy, method, steps),
+        )
+        work = f"best grid, 3072 variances, {steps} `{method}` steps: W2² {ours.value:.5g}"
+        yield _row(work, ours, f"SciPy's L-BFGS, 5 starts: {theirs.value:.5g}", theirs)
+    yield _row(
+        "the same, 30720 variances",
+        measure(grids.condot, method, steps, 30720),
+        "itself at 3072",
+        ours,
+    )
 
 
 def float64() -> Iterator[str]:
@@ -147,7 +163,7 @@ def _machine() -> str:
 
 
 def main() -> None:
-    numeric = (roots, losses, fits, limit, float64, memory)
+    numeric = (roots, losses, fits, limit, best_grids, float64, memory)
     sections = {f.__name__: f for f in (*numeric, defects, samplers, startup, reproduce, plain)}
     chosen = sys.argv[1:] or list(sections)
     if not set(chosen) <= set(sections):

@@ -7,7 +7,6 @@ import numpy as np
 
 from condot.calibration import Calibration
 from condot.errors import InputError
-from condot.limits import MIN_DIGITS
 from condot.numeric.arithmetic import to_fraction
 from condot.numeric.error import Directions, SamplingError, directions_of, tolerance
 from condot.numeric.family import Family, Member
@@ -38,8 +37,8 @@ def searched(
     family = replace(family, setting=replace(family.setting, field=directions.field))
     _check_metric(directions, metric)
     _check_searchable(family)
-    if not family.setting.parameters:  # the exact error says best what is wrong with a run
-        quick_error(target, family.setting, W2, MIN_DIGITS)
+    # This comes first, since the exact error says best what is wrong with a run.
+    given = None if family.setting.parameters else quick_error(target, family.setting, W2, digits)
     with np.errstate(all="ignore"):  # a trial point may be undefined; it is then rejected
         objective = Objective(directions, metric)
         reason = obstacles.impossibility(family, directions, objective)
@@ -52,7 +51,7 @@ def searched(
             yield best_member(family, objective)
 
         for found in candidates():
-            result = _measured(target, found, metric, digits, "auto")
+            result = _measured(target, found, metric, digits, "auto", given)
             if result.status == "exact":
                 return result
     return replace(result, obstacle=reason or obstacles.shortfall(found.family, directions))
@@ -109,13 +108,18 @@ def _check_metric(directions: Directions, metric: Metric) -> None:
 
 
 def _measured(
-    target: Target | GuidedPair, found: Found, metric: Metric, digits: int, solver: str
+    target: Target | GuidedPair,
+    found: Found,
+    metric: Metric,
+    digits: int,
+    solver: str,
+    given: SamplingError | None = None,
 ) -> SearchedCalibration:
     family, member = found.family, found.member
     run = family.run(member)
     error = quick_error(target, run, metric, digits)
     is_exact = is_within_tolerance(error, digits)
-    before = quick_error(target, family.base(member), W2, digits)
+    before = given or quick_error(target, family.base(member), W2, digits)
     return SearchedCalibration(
         status="exact" if is_exact else "fitted",
         problem=None,

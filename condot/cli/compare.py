@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from condot.cli import options
-from condot.cli.error import Mean
 from condot.cli.output import note, print_json, print_table, showing_progress
 from condot.cli.target import TargetOptions, with_target_options
 
@@ -20,7 +19,7 @@ def compare(
     evaluations: Annotated[
         int, Option("--evaluations", "-n", metavar="N", help="Field evaluations of each sampler.")
     ],
-    mean: Mean = None,
+    mean: options.Mean = None,
     samplers: Annotated[
         list[Path] | None,
         Option(

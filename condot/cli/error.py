@@ -19,17 +19,13 @@ if TYPE_CHECKING:
     from condot.numeric.real import Real
     from condot.numeric.sampler import Sampler
 
-Mean = Annotated[
-    str | None,
-    Option(metavar="LIST", help="The target's mean, which matters if α ≠ t, and to most tables."),
-]
 _Entry = TypeVar("_Entry")
 
 
 @with_target_options
 def error(
     given: TargetOptions,
-    mean: Mean = None,
+    mean: options.Mean = None,
     steps: options.Steps = None,
     method: options.AnyMethod = None,
     grid: options.AnyGrid = None,

@@ -78,5 +78,9 @@ MetricName = Annotated[
         help="What to minimise, such as w2, kl for KL(target ‖ output), or kl-reverse.",
     ),
 ]
+Mean = Annotated[
+    str | None,
+    Option(metavar="LIST", help="The target's mean, which matters if α ≠ t, and to most tables."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Save to this file.")]

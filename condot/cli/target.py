@@ -51,7 +51,7 @@ Guidance = Annotated[
         "--guidance",
         metavar="SCALE",
         help="Classifier-free guidance, with TARGET as the conditional: a number, or a formula "
-        "in t. For error and compare.",
+        "in t. For error, compare and calibrate.",
     ),
 ]
 Unconditional = Annotated[
@@ -196,7 +196,7 @@ class TargetOptions:
         if self._has_guidance():
             raise InputError(
                 "this command takes one Gaussian, without guidance. Leave out --guidance and the "
-                "--unconditional options, or use condot error or condot compare."
+                "--unconditional options, or use condot error, compare or calibrate."
             )
 
     def _refuse_reading_options(self) -> None:

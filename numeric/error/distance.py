@@ -1,12 +1,13 @@
 """From the law of an output to its relative scale errors, and to any metric."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from condot.numeric.arithmetic import Arithmetic, Array, Number, to_ball
+from condot.numeric.arithmetic import Arithmetic, Array, Balls, Number, balls, to_ball
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.error.directions import Directions
 from condot.numeric.error.products import Products, batches
@@ -67,7 +68,8 @@ class Distances:
     @cached_property
     def relative(self) -> Array:
         """The relative scale errors."""
-        return relative_errors(self.arithmetic, self.sizes, self.deviations)
+        with self._precision():
+            return relative_errors(self.arithmetic, self.sizes, self.deviations)
 
     @cached_property
     def w2_squared(self) -> Number:
@@ -75,8 +77,7 @@ class Distances:
 
     @cached_property
     def mean_error_squared(self) -> Number:
-        zero = self.arithmetic.ratio(0, 1)
-        return zero + (self._summed(self.gaps) if self.directions.has_mean else 0)  # type: ignore[no-any-return]
+        return self._summed(self.gaps) if self.directions.has_mean else self.arithmetic.ratio(0, 1)
 
     @cached_property
     def has_densities(self) -> bool:
@@ -86,11 +87,18 @@ class Distances:
     def total(self, metric: Metric) -> Number:
         """The sum of the directions' shares of a metric."""
         cost = kernel(metric.formula())
-        return self._summed(cost(self.arithmetic, self.sizes, self.deviations, self.gaps)[0])
+        with self._precision():
+            return self._summed(cost(self.arithmetic, self.sizes, self.deviations, self.gaps)[0])
 
     def _summed(self, shares: Array) -> Number:
-        total: Number = (shares * np.array(self.directions.multiplicities, dtype=object)).sum()
+        with self._precision():
+            total: Number = (shares * np.array(self.directions.multiplicities, dtype=object)).sum()
         return total
+
+    def _precision(self) -> AbstractContextManager[object]:
+        """flint's precision is global, and these figures may be read after it was put back."""
+        numbers = self.arithmetic
+        return balls(numbers.digits) if isinstance(numbers, Balls) else nullcontext()
 
 
 def distances(

@@ -62,3 +62,31 @@ def test_the_papers_solver_gives_one_file_in_either_arithmetic(cli):
     )
     assert by_balls.json == by_mpmath.json
     assert by_balls.json["status"] == "exact"
+
+
+def test_any_run_is_calibrated_from_the_command_line(cli, tmp_path):
+    words = "calibrate --variances 0.01,0.25,4 -s 4 --method euler --vary grid --metric kl --plot"
+    run = cli(*words.split(), tmp_path / "grid.png")
+    assert run.status == 0 and (tmp_path / "grid.png").stat().st_size > 10_000
+    assert "0, 0.302757, 0.677636, 0.919295, 1" in run.out and "9.986e-1" in run.out
+    assert "uniform grid" in run.out and "best shift" in run.out
+    assert "DDIM's steps" in run.err and "condot.tune" in run.err
+
+
+@pytest.mark.parametrize("vary", ["schedule", "grid"])
+@pytest.mark.parametrize(
+    "run",
+    [
+        "--method heun2",
+        "--method ab2",
+        "--method ddpm",
+        "--alpha t*(3-t)/2",
+        "--model-error t/100",
+        "--guidance 2 --unconditional-variances 1,3",
+    ],
+)
+def test_every_kind_of_run_gains_from_its_schedule_and_its_grid(cli, run, vary):
+    found = cli("calibrate", "--variances", "0.5,2", "-s", 4, "--vary", vary, *run.split())
+    plain = cli("error", "--variances", "0.5,2", "-s", 4, "--json", *run.split()).json
+    (line,) = (line for line in found.out.splitlines() if line.startswith("calibrated"))
+    assert found.status == 0 and float(line.split()[1]) < float(plain["w2_squared"])

@@ -30,7 +30,7 @@ from condot.symbolic.exact import log10
 _MOST_EQUATIONS = 16
 _FIT_PLACES = 15
 _FLOOR = 1e-14  # a relative error that float64 cannot tell from 0
-_NEAR_ROOT = 1e-7
+_NEAR_ROOT = 1e-6
 # A race: after each number of updates, only so many of the best paths go on.
 _ROUNDS = ((4, 12), (8, 6), (20, 3), (60, 1))
 _FINAL_UPDATES = 300
@@ -69,9 +69,10 @@ def exact_members(
         coordinates = Coordinates(own)
         descent = _descent(coordinates, partial(objective.equations, own), 1)
         with progress.listening(None):
-            paths = _raced(descent, coordinates, objective, _ROUNDS[1:])
-        errors = objective.equations(own, coordinates.points(np.array([x.position for x in paths])))
-        near = [x for x, error in zip(paths, errors, strict=True) if abs(error).max() < _NEAR_ROOT]
+            paths = _raced(
+                descent, coordinates, starts(coordinates, descent, objective), _ROUNDS[1:]
+            )
+        near = [path for path in paths if path.cost < 2 * math.log(_NEAR_ROOT)]
         for path in near[:3]:
             if found := _refined(coordinates, directions, rows, path, digits):
                 yield found
@@ -83,11 +84,16 @@ def best_member(family: Family, objective: Objective) -> Found:
         return Found(family, Member(), 0)
     coordinates = Coordinates(family)
     descent = _descent(coordinates, partial(objective.residuals, family), objective.unit)
-    paths = _raced(descent, coordinates, objective, _ROUNDS)
+    paths = _raced(descent, coordinates, starts(coordinates, descent, objective), _ROUNDS)
+    if not paths:
+        raise InputError(
+            "the sampler is undefined, or its error infinite, at every start of the search. Check "
+            "that `condot error` takes it, and give --bounds within which its parameters are valid."
+        )
     paths.sort(key=lambda path: path.cost)
     for done in range(0, _FINAL_UPDATES, 20):
         progress.report("refining the best start", done, _FINAL_UPDATES)
-        descent.run(paths[:1], 20, 1e-13 if done < 40 else 1e-6)
+        descent.run(paths[:1], 20, 1e-13 if done < 20 else 1e-4)
     for path in (
         *paths,
         Path(paths[0].position * (np.arange(len(coordinates.low)) >= family.degree), 0),
@@ -112,17 +118,12 @@ def _descent(
 def _raced(
     descent: Descent,
     coordinates: Coordinates,
-    objective: Objective,
+    positions: FloatArray,
     rounds: tuple[tuple[int, int], ...],
 ) -> list[Path]:
     """Descend from every start, and drop the worst as they go. The paths stay in their order."""
-    positions = starts(coordinates, descent, objective)
-    paths = [Path(*start) for start in zip(positions, descent.costs(positions), strict=True)]
-    if not (paths := [path for path in paths if path.cost < math.inf]):
-        raise InputError(
-            "the sampler is undefined, or its error infinite, at every start of the search. Check "
-            "that `condot error` takes it, and give --bounds within which its parameters are valid."
-        )
+    costs = descent.costs(positions)
+    paths = [Path(*start) for start in zip(positions, costs, strict=True) if start[1] < math.inf]
     work = coordinates.family.setting.grid.steps * len(coordinates.low)
     running = sorted(paths, key=lambda path: path.cost)[: max(3, len(paths) * _FULL_EFFORT // work)]
     for done, (updates, kept) in enumerate(rounds):
