@@ -176,7 +176,7 @@ def _one_step(quantity: str, subject: Subject, schedule: Schedule, power: int) -
     leading = kernel(Formula(ratios.ring.symbols, (ratios.as_expr(),)))
     spread = path.along(path.variance(), *schedule.expressions())
     variance_jet = kernel(
-        Formula.shared((t, path.w), (spread.diff(t, k) for k in range(power + 1)))
+        Formula.shared((t, path.w), (spread.diff(t, k) for k in range(ratios.ring.ngens + 1)))
     )
 
     def pair(variance: Fraction, time: Fraction, steps: int) -> Pair:
