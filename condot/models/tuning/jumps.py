@@ -18,11 +18,14 @@ _SLIGHT = 1e-9  # of the output's mean square
 _KEPT = 0.4  # of a step's change, in one small part of it
 
 
-def suspects(flow: Flow) -> list[tuple[float, float]]:
-    """The steps whose correction is suddenly large, the largest first."""
+def suspects(flow: Flow, skipped: int = 0) -> list[tuple[float, float]]:
+    """Find the steps whose correction is suddenly large, and return their times, the largest first.
+
+    The first `skipped` steps of each piece are not considered.
+    """
     found, floor = [], _SLIGHT * mean_square(flow.output)
     for piece, sizes in zip(flow.pieces, flow.corrections, strict=True):
-        for k in range(len(piece.asked) - 1):
+        for k in range(skipped, len(piece.asked) - 1):
             before = np.nan_to_num(sizes[max(k - 2, 0) : k]).max(initial=0)
             if before and sizes[k] > max(_SUDDEN * before, floor):
                 found.append((sizes[k], float(piece.asked[k]), float(piece.asked[k + 1])))

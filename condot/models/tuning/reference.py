@@ -16,6 +16,8 @@ _USUAL_SCALE = 4  # data within this factor of the noise needs no shift
 _FEWEST_FOR_A_RETRY = 10  # steps of the rough solution
 # The last step's error over its correction. On the benchmark's U-Nets it is from 2 to 3.
 _LAST_STEP_FACTOR = 2
+# The first steps of a piece lengthen so fast that their corrections can look like a jump.
+_GROWING_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -23,12 +25,16 @@ class Survey:
     """What a rough solution has shown, and so how to make the fine one, with twice its steps.
 
     Attributes:
+        last_time: The time of its last call.
+        last_states: The sketches of its state at that time, and of its output.
         timeline: With the breaks that were `found`.
         break_error: The mean squared error that is due to the uncertainty of those breaks' times.
         scale: The deviation of the output over that of the noise, roughly.
     """
 
     output: Array
+    last_time: float
+    last_states: Array
     mean_correction: float
     timeline: Timeline
     found: tuple[Break, ...]
@@ -120,6 +126,8 @@ def _survey(solver: Solver, timeline: Timeline, steps: int, most_calls: int) -> 
         timeline = timeline.with_breaks(found)
     return Survey(
         output=rough.output,
+        last_time=float(rough.pieces[-1].times[-2]),
+        last_states=rough.states[-1][-2:].copy(),
         mean_correction=rough.mean_correction,
         timeline=timeline,
         found=tuple(found),
@@ -134,21 +142,37 @@ def _survey(solver: Solver, timeline: Timeline, steps: int, most_calls: int) -> 
 def _estimated_error(rough: Survey, fine: Flow, held_out: Array) -> float:
     """Estimate the mean squared error of the fine solution's output in the held-out rows.
 
-    The difference between the two outputs is mostly the rough one's error, and shows how much the
+    The difference between the two solutions is mostly the rough one's error, and shows how much the
     flow amplifies local errors in these rows. Richardson's rule would divide it by a factor that
     the method's order fixes, but at these step counts that factor is anywhere from 10 to 700. So
     it is measured, as the ratio of the two solutions' mean corrections.
 
-    The difference misses what both solutions share, which is added: the error of extrapolating from
-    the last call to t=1, and that of the breaks' times. Across a jump that is not known the two may
-    agree by chance, so if one is suspected the estimate is at least the largest correction.
+    The extrapolation from the last call to t=1 converges at another rate, or not at all. It is
+    left out of the difference, and its error is read from its own correction. The error of the
+    located breaks' times is added too. Across an unknown jump the two solutions may agree by
+    chance, so if one is suspected, the estimate is at least the largest correction.
     """
-    difference = mean_square(rough.output[held_out] - fine.output[held_out])
-    before, after = rough.mean_correction, fine.mean_correction
-    of_steps = difference * (after / before if after < before else 1.0)
-    if suspects(fine):
+    of_steps = (
+        mean_square(rough.output[held_out] - fine.output[held_out])
+        * _share_before_last_step(rough, fine)
+        * _share(fine.mean_correction, rough.mean_correction)
+    )
+    if suspects(fine, skipped=_GROWING_STEPS):
         of_steps = max(of_steps, float(np.nanmax(np.concatenate(fine.corrections))))
     return of_steps + _LAST_STEP_FACTOR * fine.last_correction + rough.break_error
+
+
+def _share_before_last_step(rough: Survey, fine: Flow) -> float:
+    """How much of the two solutions' relative difference is there at the rough one's last call."""
+    width = rough.last_states.shape[1]  # the user's rows come first in a sketch
+    state, end = fine.at(rough.last_time)[0, :width], fine.end[:width]
+    before, after = map(mean_square, rough.last_states - [state, end])
+    return _share(before * mean_square(end), after * mean_square(state))
+
+
+def _share(part: float, whole: float) -> float:
+    """Their ratio, but at most 1."""
+    return part / whole if part < whole else 1.0
 
 
 def _least_steps(timeline: Timeline) -> int:
