@@ -40,6 +40,17 @@ class Remainder(sp.Function):  # type: ignore[misc]
     """O(x^n). Unlike sympy's `Order`, it swallows nothing."""
 
 
+class Root(sp.Expr):  # type: ignore[misc]
+    """Root(f, (x, a, b)) is the one x from a to b at which f passes from negative to positive."""
+
+    is_commutative = True
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        function, (variable, *ends) = self.args
+        return set((function.free_symbols - {variable}) | sp.Tuple(*ends).free_symbols)
+
+
 class Expectation(sp.Function):  # type: ignore[misc]
     """E[·] over the independent standard normals `NORMALS`."""
 
@@ -93,17 +104,18 @@ def spelled(name: str) -> str:
     return letter + (f"_{{{index}}}" if len(index) > 1 else index and f"_{index}")
 
 
-def parameter_names(parameters: Iterable[sp.Symbol]) -> dict[sp.Symbol, str]:
+def parameter_names(parameters: Iterable[sp.Symbol], taken: str = "") -> dict[sp.Symbol, str]:
     """The printed names of a user's symbols, for `Page.names`.
 
     One that would read as a letter of the derivations, or as another of them, stands verbatim.
+    `taken` has any further letters that one derivation uses.
     """
     names = {symbol: spelled(symbol.name) for symbol in parameters}
     uses = Counter(names.values())
 
     def is_clear(name: str) -> bool:
         is_qualified = re.fullmatch(r"[^h]_\{[A-Za-z]{3,}\}", name)  # β_min; but h_max is ours
-        return uses[name] == 1 and (name[0] not in _TAKEN or bool(is_qualified))
+        return uses[name] == 1 and (name[0] not in _TAKEN + taken or bool(is_qualified))
 
     return {x: name if is_clear(name) else f"`{x.name}`" for x, name in names.items()}
 

@@ -9,6 +9,7 @@ from condot.verify.theorems import (
     any_method,
     any_table,
     arithmetics,
+    best_grid,
     calibration,
     certificates,
     guided_law,
@@ -99,6 +100,11 @@ CHECKS = {
         any_method.any_method,
         ("beyond the paper",),
         "A method whose leading error vanishes at θ* is exact at θ* + K/S + O(S⁻²).",
+    ),
+    "best-grid": _Entry(
+        best_grid.best_grid,
+        ("beyond the paper",),
+        "The best density of steps is |F|^(1/(p+1)), for a method of order p and error density F.",
     ),
     "count": _Entry(
         nodal.count,

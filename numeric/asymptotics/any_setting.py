@@ -38,7 +38,7 @@ def first_terms(target: Target, setting: Setting) -> tuple[_Terms, _Terms]:
     """
     if target.variances[0] == 0 or setting.field != EXACT_FIELD or not setting.schedule.is_smooth:
         raise Unavailable
-    if not _is_small(scheme := setting.mapped(ordinary)):
+    if not is_small(scheme := setting.mapped(ordinary)):
         raise Unavailable
     with work_limit(_MOST_PRODUCTS):
         expansion = expansion_of(scheme, None, further=0)
@@ -49,7 +49,7 @@ def first_terms(target: Target, setting: Setting) -> tuple[_Terms, _Terms]:
     return scale, mean
 
 
-def _is_small(scheme: Scheme) -> bool:
+def is_small(scheme: Scheme) -> bool:
     """Estimate whether deriving the expansion takes seconds at most, from the formulas' size."""
     pattern = scheme.method.pattern
     formulas = sp.Tuple(scheme.alpha, scheme.beta, scheme.time_map, *scheme.span)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from condot.symbolic.derivations import (
+    best_grid,
     calibration,
     cumulants,
     defects,
@@ -105,6 +106,12 @@ CATALOGUE = {
         method=True,
         distinct=Choice(None, 8),
         formulas=("alpha", "beta", "grid", "span", "start", "parameters"),
+    ),
+    "best-grid": Entry(
+        "The best grid of a one-step method",
+        best_grid.best_grid_of,
+        method=True,
+        formulas=("alpha", "beta", "span", "parameters"),
     ),
     "model-error": Entry(
         "An imperfect model",

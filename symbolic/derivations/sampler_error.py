@@ -57,7 +57,7 @@ def _write(page: Page, expansion: Expansion) -> None:
     _show_sum(page, expansion)
     assumptions = Assumptions(expansion)
     mean_power = analysis.first_power(expansion.mean_error) or expansion.mean_error.limit - 1
-    _show_conditions(page, assumptions.needed(scale=expansion.order, mean=mean_power))
+    show_conditions(page, assumptions.needed(scale=expansion.order, mean=mean_power))
     show_results(page, expansion, assumptions)
     page.say(
         "All was computed in exact arithmetic. A second computation checked the local defect, the "
@@ -66,7 +66,7 @@ def _write(page: Page, expansion: Expansion) -> None:
     )
 
 
-def _show_conditions(page: Page, conditions: tuple[Condition, ...]) -> None:
+def show_conditions(page: Page, conditions: tuple[Condition, ...]) -> None:
     if conditions:
         page.say(f"The results assume the following condition{'s' * (len(conditions) > 1)}.")
     said = ""

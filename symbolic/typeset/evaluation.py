@@ -1,4 +1,4 @@
-"""An expression's value to mpmath's precision, through cancellation, integrals and 0/0."""
+"""An expression's value to mpmath's precision, through cancellation, integrals, roots and 0/0."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,6 +12,7 @@ from mpmath import mpf
 from condot.errors import InputError, excerpt
 from condot.symbolic.algebra.conditions import Argument
 from condot.symbolic.algebra.precision import compiled, context, public
+from condot.symbolic.notation import Root
 from condot.symbolic.typeset.quadrature import NoConvergenceError, unit_quadrature
 
 _Compiled: TypeAlias = Callable[[Sequence[mpf], int], list[mpf]]  # of values, and quadrature's bits
@@ -135,7 +136,7 @@ def _settled(attempts: Iterable[list[mpf] | None]) -> mpf | None:
 def _outside_integrals(expression: sp.Expr) -> Iterator[sp.Expr]:
     parts = sp.preorder_traversal(expression)
     for part in parts:
-        if isinstance(part, sp.Integral):
+        if isinstance(part, sp.Integral | Root):
             parts.skip()
         yield part
 
@@ -150,14 +151,43 @@ def _compiled(
 ) -> _Compiled:
     """Of two equal parameters the later counts, as an integral's variable hides an outer one."""
     parts = (part for expression in expressions for part in _outside_integrals(expression))
-    integrals = list({part: None for part in parts if isinstance(part, sp.Integral)})
-    quadratures = [_Quadrature(integral, parameters) for integral in integrals]
+    integrals = list({part: None for part in parts if isinstance(part, sp.Integral | Root)})
+    quadratures = [
+        (_root if isinstance(x, Root) else _Quadrature)(x, parameters) for x in integrals
+    ]
     # A user's symbol may have the name of one of mpmath's functions.
     slots = sp.symbols(f"slot:{len(parameters) + len(integrals)}", seq=True)
     names = dict(zip([*parameters, *integrals], slots, strict=True))
     bodies = [expression.xreplace(names) for expression in expressions]
     formula = compiled(slots, bodies, cse=cse)
     return lambda values, bits: formula(*values, *(each(values, bits) for each in quadratures))
+
+
+def _root(root: Root, parameters: Sequence[sp.Symbol]) -> Callable[[Sequence[mpf], int], mpf]:
+    """Compile a root into a function of the parameters, which finds it by Ridders' method."""
+    body, (variable, *ends) = root.args
+    function, limits = _compiled([body], [*parameters, variable]), _compiled(ends, parameters)
+
+    def solve(values: Sequence[mpf], bits: int) -> mpf:
+        mp = context()
+
+        def point(x: mpf) -> tuple[mpf, mpf]:
+            return x, mp.mpmathify(function([*values, x], bits)[0])
+
+        low, high = map(point, map(mp.mpmathify, limits(values, bits)))
+        if low[1] >= 0 or high[1] <= 0:
+            return (low if low[1] >= 0 else high)[0]
+        before = mp.inf
+        for _ in range(2 * mp.prec):  # each turn at least halves the bracket
+            middle = x, y = point((low[0] + high[0]) / 2)
+            guess = x, y = point(x - (x - low[0]) * y / mp.sqrt(y * y - low[1] * high[1]))
+            if not y or abs(x - before) <= mp.ldexp(abs(x), -bits):
+                return x
+            before, points = x, (low, middle, guess, high)
+            low, high = max(p for p in points if p[1] < 0), min(p for p in points if p[1] > 0)
+        raise NoConvergenceError
+
+    return solve
 
 
 class _Quadrature:
