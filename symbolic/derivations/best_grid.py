@@ -108,12 +108,17 @@ class _Writer:
         page.stated(path.alpha, scheme.alpha, checked=None, defines=True)
         page.stated(path.beta, scheme.beta, checked=None, defines=True)
         page.stated(s.v, s.in_precision(path.variance()), checked=None, defines=True)
+        first, last = (
+            f"$t = {end}$" if end.is_Rational else f"the {place} time"
+            for end, place in zip(scheme.span, ("first", "last"), strict=True)
+        )
         page.say(
-            "The sampler starts from the path's law, and follows the exact field in $S = 1/h$ "
-            "steps. Its grid is given by a density of steps $ρ(t) ≥ 0$ whose integral is 1: step "
-            "$n$ starts at the time $t_n$ up to which $ρ$ integrates to $s = n/S$. The log scale "
-            "error $e_k$ is the logarithm of the output's standard deviation over the path's at "
-            f"the last time. The method has order {self._order}, and its error density is"
+            f"The sampler starts from the path's law at {first}, and follows the exact field to "
+            f"{last} in $S = 1/h$ steps. Its grid is given by a density of steps $ρ(t) ≥ 0$ whose "
+            "integral is 1: step $n$ starts at the time $t_n$ up to which $ρ$ integrates to "
+            "$s = n/S$. Every error is measured from the path's law at the last time. The log "
+            "scale error $e_k$ is the logarithm of the output's standard deviation over that "
+            f"law's. The method has order {self._order} on this path, and its error density is"
         )
         self._define(_F, self._density.value.as_expr())
         self._offer("error_density", "The error density.", _F, t=t, lam=lam)
@@ -129,12 +134,12 @@ class _Writer:
         page, density = self._page, self._density
         sign = density.sign_factor.as_expr().subs(t, sum(self._scheme.span) / 2)
         is_proved = density.sign_factor.rational() is not None
-        conditions = () if is_proved else (density.keeps_sign(),)
+        conditions: tuple[Condition, ...] = () if is_proved else (density.keeps_sign(),)
         if is_proved:
             opening = f"$F_k$ is never {'negative' if sign > 0 else 'positive'}. Suppose that"
         else:
             page.say(Headed("Proposition 1 (one variance). Suppose that, between the ends,"))
-            page.assume(conditions[0])
+            page.assume(*conditions)
             opening = "so that $F_k$ keeps one sign, and that"
         opening += " this integral is finite:"
         page.say(Headed(f"Proposition 1 (one variance). {opening}") if is_proved else opening)
@@ -197,7 +202,7 @@ class _Writer:
         k, last = sp.Symbol("k", integer=True), sp.Symbol("k_{max}", integer=True)
         size = best_grid.combined**self._root
         page.stated(_RHO, size / self._over_span(size), checked=None)
-        page.say("where $G$ depends on $ρ$ through each $E_k$:")
+        page.say("where $G$ sums over all $k_{max}$ directions, and depends on $ρ$ through $E_k$:")
         (part,) = best_grid.combination().results
         page.stated(best_grid.combined, sp.Sum(part, (k, 1, last)), checked=None, defines=True)
         page.forget(best_grid.combined)

@@ -227,7 +227,7 @@ class Printer:
         if base.is_Add and exponent.is_even and (base.as_coeff_Add()[0] < 0):
             base = -base  # (1 − t)², as the paper has it
         box = self.box(base)
-        is_name = base.is_Symbol or base == sp.pi
+        is_name = base.is_Symbol or base == sp.pi or isinstance(base, sp.Abs)
         is_simple = box.text.isdecimal() or (is_name and not re.search(r"['^]|partial", box.latex))
         if exponent == sp.S.Half:
             text = box.text if is_simple else f"({box.text})"
