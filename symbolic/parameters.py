@@ -15,7 +15,7 @@ MAX_PARAMETERS = 12
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,23}")
 # The arguments that results have anyway, and the constants and functions of a formula.
 _TAKEN = re.compile(
-    r"t|h|S|w|lam|mu|pi|e|E|plot|[AT]\d+|(alpha|beta)(\d*|_rate)"
+    r"t|h|S|w|lam|mu|pi|E|plot|[AT]\d+|(alpha|beta)(\d*|_rate)"
     r"|sqrt|exp|log|ln|(a|arc)?(sin|cos|tan)h?"
 )
 

@@ -10,7 +10,7 @@ import sympy as sp
 from condot.symbolic import path
 from condot.symbolic.field import EXACT_FIELD, Field
 from condot.symbolic.methods.method import Method
-from condot.symbolic.methods.named import METHODS
+from condot.symbolic.methods.named import NamedMethod
 
 Span: TypeAlias = tuple[sp.Expr, sp.Expr]
 Start: TypeAlias = sp.Expr | Literal["exact"] | None
@@ -79,6 +79,16 @@ class Scheme:
     parameters: tuple[sp.Symbol, ...] = ()
     positive: tuple[sp.Symbol, ...] = ()
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "method", self.method.for_ending(self._ends_at_data))
+
+    def _ends_at_data(self) -> bool:
+        """Return whether β is 0 at the last time, whatever values the parameters have."""
+        end = self.beta.xreplace({path.t: self.span[1]})
+        for function in {type(part) for part in end.atoms(sp.Function)}:  # some never evaluate
+            end = end.replace(function, getattr(sp, function.__name__))
+        return bool(end == 0)
+
     @cached_property
     def alpha(self) -> sp.Expr:
         """The data's weight, in `path.t`."""
@@ -128,7 +138,7 @@ class Scheme:
         """What sets it apart from a named method on CondOT and the uniform grid, as text."""
         pairs = zip(self._parts(), Scheme(self.method)._parts(), strict=True)
         own = [part for part, plain in pairs if part != plain]
-        if not self.method.tableau and METHODS.get(self.method.name) is not self.method:
+        if not self.method.tableau and not isinstance(self.method, NamedMethod):
             own += [list(step.expressions()) for step in self.method.pattern]
         return str(own) if own else ""
 

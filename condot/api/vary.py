@@ -73,6 +73,7 @@ def as_family(
     if degree is not None and "schedule" not in varied:
         raise InputError("--degree belongs to the schedule. Add that to --vary, or leave it out.")
     size = FIT_DEGREE if degree is None else whole_number("degree", degree, 1, MAX_DEGREE)
+    bounds = {**setting.method.bounds, **bounds}
     family = Family(setting, size * ("schedule" in varied), "grid" in varied, bounds)
     if not setting.parameters:
         return family
@@ -88,7 +89,8 @@ def as_family(
         if symbol not in used:
             raise InputError(
                 f"--vary names {symbol}, but the method, the path and the grid have no such "
-                "parameter. Vary schedule or grid, or a symbol of theirs, such as s in shift:s."
+                "parameter. Vary schedule or grid, or a symbol of theirs, such as s in shift:s or "
+                "eta in ddim:eta."
             )
         if family.varies_grid and symbol in in_grid:
             raise InputError(

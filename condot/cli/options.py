@@ -22,7 +22,8 @@ AnyMethod = Annotated[
         "--method",
         metavar="NAME|FILE",
         help="euler, midpoint (the default), heun2, ralston, heun3, rk4, rk38, ab2, ab3, ab4, "
-        "ddim, ddpm, dpmpp-2m, euler-maruyama, or a JSON tableau.",
+        "ddim, ddpm, deis, dpmpp-2m, dpmpp-2m-sde, dpmpp-3m, edm-heun, euler-ancestral, "
+        "euler-maruyama, unipc, or a JSON tableau. Knobs follow the name, as in ddim:eta=0.5.",
     ),
 ]
 AnyGrid = Annotated[

@@ -97,7 +97,7 @@ class Law:
         state: Combination,
     ) -> list[Combination]:
         """The model's answers. Calls at one time share their coefficients, through `known`."""
-        if (key := (call.time, call.predictions)) not in known:
+        if (key := (call.time, call.lift, call.predictions)) not in known:
             formula, scalars = coefficients(
                 self._directions.field, call.predictions, with_means=self._with_means
             )

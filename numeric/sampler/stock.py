@@ -44,12 +44,7 @@ def stock_table(
 
 
 def _method(given: MethodLike) -> Method:
-    try:
-        method = as_method(given)
-    except InputError as refusal:
-        if not str(refusal).startswith("unknown method"):
-            raise
-        raise InputError(f"{refusal} For UniPC, use Sampler.from_diffusers.") from None
+    method = as_method(given)
     if method.tableau and method.tableau.unrounded:  # its rounded entries give fractions
         return Method.of_tableau(replace(method.tableau, unrounded=None))
     return method

@@ -31,10 +31,16 @@ Combination: TypeAlias = dict[Hashable, Any]
 
 
 @lru_cache(maxsize=1024)
-def at_time(parts: tuple[sp.Expr, ...], time: sp.Expr) -> tuple[sp.Expr, ...]:
-    """Rewrite expressions in `path.JET` and `path.noise_product` for the path at `time`."""
+def at_time(
+    parts: tuple[sp.Expr, ...], time: sp.Expr, lift: sp.Expr = sp.S.One
+) -> tuple[sp.Expr, ...]:
+    """Rewrite expressions in `path.JET` and `path.noise_product` for the path at `time`.
+
+    β is multiplied by `lift`, which only a prediction of the data may ask for.
+    """
     functions = zip((*path.JET, path.noise_product), (*SCHEDULES, NOISE_PRODUCT), strict=True)
     values = {symbol: function(time) for symbol, function in functions}
+    values[path.beta] *= lift
     return tuple(part.xreplace(values) for part in parts)
 
 
@@ -64,7 +70,7 @@ class Block:
 
     def at_call(self, call: Evaluation, parts: tuple[sp.Expr, ...]) -> list[Array]:
         """The values of expressions in `path.JET`, at the time of one of the step's calls."""
-        return [self.values[part] for part in at_time(parts, call.time)]
+        return [self.values[part] for part in at_time(parts, call.time, call.lift)]
 
     def with_table(self, table: Array) -> "Block":
         """The same kind of step with other numbers: fewer steps, or another arithmetic."""

@@ -170,5 +170,5 @@ def _expressions(step: Step, needs: Needs) -> tuple[sp.Expr, ...]:
     """All that a block of such steps must hold the values of."""
     parts = [weight for form in step.forms() for _, weight in form if weight != 1]
     for call in step.evaluations:
-        parts += [call.time, *at_time(needs(call.predictions), call.time)]
+        parts += [call.time, *at_time(needs(call.predictions), call.time, call.lift)]
     return tuple(dict.fromkeys(parts))

@@ -9,7 +9,7 @@ from condot.symbolic import path
 from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.derivations import symbols as s
 from condot.symbolic.expansion.defect import field_symbols
-from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Evaluation, Step
+from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, STEP_SHARE, Evaluation, Step
 from condot.symbolic.methods.memory import KeptScalar
 from condot.symbolic.methods.method import LONG_RUN, Pattern
 from condot.symbolic.notation import Remainder, by_name, named, parameter_names, primed, written
@@ -73,7 +73,8 @@ def _definitions(step: Step, scheme: Scheme) -> tuple[_Definitions, _Definitions
         if not is_inlined and not state.is_Symbol:
             stages.append((named(f"Y_{{n,{len(stages) + 1}}}"), state))
             state = stages[-1][0]
-        return [_slope(kind, _scalar(call.time, scheme)) * state for kind in call.predictions]
+        time, lift = _scalar(call.time, scheme), _scalar(call.lift, scheme)
+        return [_slope(kind, time, lift) * state for kind in call.predictions]
 
     count = max(len(other.kept_states) for other in pattern)
     ages = max((source.age for form in step.forms() for source, _ in form), default=0)
@@ -106,7 +107,7 @@ def _is_time(number: int, pattern: Pattern) -> bool:
 
 
 def _scalar(expression: sp.Expr, scheme: Scheme) -> sp.Expr:
-    names = {START + SIZE: _END, START: _START, SIZE: _SIZE}
+    names = {START + SIZE: _END, START: _START, SIZE: _SIZE, STEP_SHARE: 1 / named("S")}
     for scalar in expression.atoms(KeptScalar):
         _, number, age = scalar.source
         if not _is_time(number, scheme.method.pattern):
@@ -119,12 +120,14 @@ def _scalar(expression: sp.Expr, scheme: Scheme) -> sp.Expr:
     return shown
 
 
-def _slope(kind: str, time: sp.Expr) -> sp.Expr:
+def _slope(kind: str, time: sp.Expr, lift: sp.Expr) -> sp.Expr:
     if kind == "velocity":
         return _SLOPE(time)
     slope = sp.cancel(path.prediction(kind).diff(path.x) * path.variance())
     values = {symbol: function(time) for symbol, function in zip(path.JET, SCHEDULES, strict=True)}
-    return slope.xreplace({path.w: 1 / lam, **values}) / _VARIANCE(time)
+    values |= {path.w: 1 / lam, path.beta: lift * values[path.beta]}
+    variance = _VARIANCE(time) if lift == 1 else path.variance().xreplace(values)
+    return slope.xreplace(values) / variance
 
 
 def in_symbols(page: Page, element: Element) -> sp.Expr:

@@ -32,16 +32,22 @@ _Value = TypeVar("_Value")
 
 # A step's start and size. They are dummies, so that no symbol of a user's can be taken for them.
 START, SIZE = sp.Dummy("t", real=True), sp.Dummy("h", positive=True)
+# 1/S, in the steps of a built-in method whose weights depend on the length of the run.
+STEP_SHARE = sp.Dummy("share", positive=True)
 # `path.JET` as functions of the time.
 SCHEDULES = tuple(sp.Function(symbol.name, real=True) for symbol in path.JET)
 
 
 class Evaluation(NamedTuple):
-    """One call of the model, with the predictions that the step takes from it."""
+    """One call of the model, with the predictions that the step takes from it.
+
+    The model is told that the noise's weight is `lift` times β at that time. See `lifted_data`.
+    """
 
     time: sp.Expr
     state: Form
     predictions: tuple[Prediction, ...]
+    lift: sp.Expr = sp.S.One
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,7 @@ class Step:
         yield from (call.time for call in self.evaluations)
         yield from (weight for form in self.forms() for _, weight in form)
         yield from self.kept_scalars
+        yield from (call.lift for call in self.evaluations if call.lift != 1)
 
     @cached_property
     def symbols(self) -> set[sp.Symbol]:
@@ -79,7 +86,9 @@ class Step:
 
     def parameters(self) -> set[sp.Symbol]:
         """The user's symbols in it."""
-        return {x for x in self.symbols - {START, SIZE} if not isinstance(x, KeptScalar)}
+        return {
+            x for x in self.symbols - {START, SIZE, STEP_SHARE} if not isinstance(x, KeptScalar)
+        }
 
     def changed(self, change: Callable[[sp.Expr], sp.Expr]) -> "Step":
         """The step with `change` applied to each of its `expressions`."""
@@ -88,7 +97,10 @@ class Step:
             return tuple((source, change(weight)) for source, weight in old)
 
         return Step(
-            tuple(Evaluation(change(t), form(x), kinds) for t, x, kinds in self.evaluations),
+            tuple(
+                Evaluation(change(t), form(x), kinds, change(lift))
+                for t, x, kinds, lift in self.evaluations
+            ),
             form(self.result),
             tuple(map(form, self.kept_states)),
             tuple(map(change, self.kept_scalars)),
@@ -143,7 +155,7 @@ class Flow:
 
     def __init__(self, is_last: bool) -> None:
         self.is_last = is_last
-        self._calls: dict[tuple[sp.Expr, Form], dict[Prediction, None]] = {}
+        self._calls: dict[tuple[sp.Expr, Form, sp.Expr], dict[Prediction, None]] = {}
         self._draws = 0
 
     alpha, alpha_rate, beta, beta_rate = (_of_scalar(f, f.name) for f in SCHEDULES)
@@ -175,9 +187,20 @@ class Flow:
     def _ask(self, kind: Prediction, x: State, t: Scalar) -> State:
         if not isinstance(x, State):
             raise InputError(f"it calls flow.{kind} without a state. Write flow.{kind}(x, t).")
-        key = sp.expand_mul(scalar_of(t, "a time")), x.form(self)
+        return self._answer(kind, x, t, sp.S.One)
+
+    def _answer(self, kind: Prediction, x: State, t: Scalar, lift: sp.Expr) -> State:
+        key = sp.expand_mul(scalar_of(t, "a time")), x.form(self), lift
         self._calls.setdefault(key, {})[kind] = None
         return State({Source(kind, list(self._calls).index(key)): sp.S.One}, self)
+
+
+def lifted_data(flow: Flow, x: State, t: Scalar, lift: sp.Expr) -> State:
+    """Predict the data from an x whose noise is `lift` times what the path has at time t.
+
+    This is how churn calls the model at a higher noise level, which the path need never reach.
+    """
+    return flow.data(x, t) if lift == 1 else flow._answer("data", x, t, lift)
 
 
 # step(flow, x, t, t_next, memory) gives the next state and the next memory.
@@ -232,7 +255,9 @@ def _traced(
                 "it must return two things, the next state and the memory. If it remembers "
                 "nothing, end with `return x_next, None`."
             )
-    calls = tuple(Evaluation(*key, tuple(kinds)) for key, kinds in flow._calls.items())
+    calls = tuple(
+        Evaluation(t, x, tuple(kinds), lift) for (t, x, lift), kinds in flow._calls.items()
+    )
     return Step(calls, result.form(flow), states, scalars, flow._draws), packed
 
 

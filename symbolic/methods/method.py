@@ -1,11 +1,13 @@
 """A method: a step function, and the steps that it takes one after another."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property, lru_cache, partial
 from itertools import pairwise
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -20,6 +22,8 @@ from condot.symbolic.methods.operands import KNOWN_PATH, Scalar, State
 
 HORIZON = 64  # steps that are traced, if the memory never takes a form that it had before
 LONG_RUN = 2000  # steps for which a user's function is run on numbers, to check its pattern
+
+Bounds: TypeAlias = tuple[Fraction | None, Fraction | None]  # None is no bound
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,19 @@ class Method:
         """The method with numbers for its parameters."""
         own = {symbol: values[symbol] for symbol in self.parameters if symbol in values}
         return replace(self, tableau=None, values={**self.values, **own}) if own else self
+
+    def for_ending(self, ends_at_data: Callable[[], bool]) -> "Method":
+        """Adapt a named method's last step to whether the run ends where β is 0."""
+        return self
+
+    def for_any_run(self) -> "Method":
+        """Undo `for_ending`."""
+        return self
+
+    @property
+    def bounds(self) -> Mapping[str, Bounds]:
+        """The least and the greatest value of each parameter that sets a knob, by name."""
+        return {}
 
     def steps(self, count: int) -> Iterator[Step]:
         """Yield a run of `count` steps, in symbols. Steps that do the same are equal.

@@ -1,15 +1,20 @@
-"""Adams–Bashforth's weights on any grid.
+"""Adams–Bashforth's step, and its weights on any grid.
 
 A step integrates the polynomial through the latest velocities. So the weight of each is the
 integral, over the step, of its Lagrange basis polynomial.
 """
 
 from functools import cache
+from typing import TypeAlias
 
 import sympy as sp
 
 from condot.symbolic import path
 from condot.symbolic.formula import Formula
+from condot.symbolic.methods.flow import Flow
+from condot.symbolic.methods.operands import Scalar, State
+
+_Past: TypeAlias = tuple[tuple[Scalar, State], ...]  # times and velocities, the latest first
 
 
 @cache
@@ -24,3 +29,13 @@ def adams_bashforth(order: int) -> Formula:
         area = sp.Poly(basis, elapsed).integrate().as_expr().subs(elapsed, path.h)
         weights.append(area / basis.subs(elapsed, node))
     return Formula((path.h, *lags), tuple(weights))
+
+
+def adams_bashforth_step(
+    order: int, flow: Flow, x: State, t: Scalar, t_next: Scalar, memory: _Past | None
+) -> tuple[State, _Past]:
+    """Integrate the polynomial through the latest velocities. The first steps have fewer."""
+    past = ((t, flow.velocity(x, t)), *(memory or ()))
+    lags = ((t - time).expression for time, _ in past[1:])
+    weights = adams_bashforth(len(past)).at((t_next - t).expression, *lags)
+    return sum((u * w for w, (_, u) in zip(weights, past, strict=True)), x), past[: order - 1]

@@ -1,7 +1,7 @@
 """The path and the grid as steps see them: a user's own, or any, known by its derivatives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import get_args
 
@@ -16,6 +16,8 @@ from condot.symbolic.methods.operands import Prediction
 from condot.symbolic.path import lam, t
 from condot.symbolic.scheme import FRACTION, Scheme
 
+LIFT = sp.Dummy("lift", positive=True)  # stands for `Evaluation.lift`
+
 
 @dataclass(frozen=True)
 class Course:
@@ -29,6 +31,7 @@ class Course:
         slopes: Each prediction is slope·x + offset·μ.
         offsets: None if the mean is of no interest.
         log_deviation: Half the logarithm of the path's variance.
+        lifted: The predicted data's slope and offset if the noise is `LIFT` times the path's.
     """
 
     functions: Functions
@@ -41,6 +44,7 @@ class Course:
     offsets: Mapping[Prediction, sp.Expr] | None
     variance: sp.Expr
     log_deviation: sp.Expr
+    lifted: tuple[sp.Expr, ...] = field(default=(), kw_only=True)
 
     @property
     def alpha(self) -> sp.Expr:
@@ -110,6 +114,8 @@ def _course(
         {kind: on_path(_prediction_rate(kind, symbol)) for kind in get_args(Prediction)}
         for symbol in (path.x, path.mu)
     )
+    parts = (_prediction_rate("data", symbol) for symbol in (path.x, path.mu))
+    lifted = tuple(on_path(part.xreplace({path.beta: LIFT * path.beta})) for part in parts)
     schedules = dict(zip(SCHEDULES, map(on_path, path.JET), strict=True))
     variance, functions = on_path(path.variance()), Functions(scheme.positive)
     functions.bounded.add(variable)
@@ -129,9 +135,8 @@ def _course(
         functions.spell(form, lam)
     means = offsets if has_mean else None
     logarithm = sp.log(variance) / 2
-    return Course(
-        functions, variable, ends, time, scheme.span, schedules, slopes, means, variance, logarithm
-    )
+    steps = functions, variable, ends, time, scheme.span, schedules
+    return Course(*steps, slopes, means, variance, logarithm, lifted=lifted)
 
 
 @cache

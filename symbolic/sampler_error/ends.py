@@ -7,6 +7,7 @@ in n, the end is as smooth as the middle. The first one that is not ends the exp
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import sympy as sp
@@ -95,12 +96,25 @@ def look_at_end(
     size, lead = memory_size(pattern), defect.settling
     where = f"t = {scheme.span[side]}"
 
-    def usual(depth: int) -> Terms:
+    def usual(order: int, lead: int, depth: int) -> Terms:
         index = functions(_INDEX)
         walk = Walk(course, depth, origin, -index - (lead + 1) if side else index - lead)
         for step in steps_of(pattern, lead + 1):
             walk.take(step)
-        return Terms(*(to_order(x, order) for x in terms_of(walk, lead, damping, is_stochastic)))
+        terms = terms_of(walk, lead, damping, is_stochastic)
+        return Terms(*(x if stop and x.first > order else to_order(x, order) for x in terms))
+
+    # Beside a singular end, each remembered step brings a logarithm of its own, and the formulas
+    # grow fast. So a short walk first finds the power at which the series stops.
+    stop = None
+    if size > 1 and not is_stochastic and any(x.has(sp.log) for x in pattern.usual.expressions()):
+        with suppress(Undefined, ZeroDivisionError):
+            for power in range(2, order + 1):
+                found = deep_enough(partial(usual, power, len(pattern.first)), power + 1)
+                if not all(is_polynomial(*term, _INDEX) for term in found.log_factor.terms.items()):
+                    stop = power
+                    break
+    reach = stop - 1 if stop else order
 
     # The usual steps that follow the settling ones show that those have settled here too.
     count = max(lead, not side) + size
@@ -114,11 +128,11 @@ def look_at_end(
         for step in (*steps_of(pattern, count), *[pattern.last] * side):
             walk.take(step)
         for part in walk.points[-1].law:
-            to_order(part, order)
+            to_order(part, stop or order)
         return walk
 
     try:
-        walk = deep_enough(real, order + 1)
+        walk = deep_enough(real, (stop or order) + 1)
     except (Undefined, ZeroDivisionError):
         raise InputError(
             f"the {'last' if side else 'first'} steps of {excerpt(scheme.method.name)} divide by 0 "
@@ -126,13 +140,20 @@ def look_at_end(
             "a number for a parameter in an exponent."
         ) from None
     try:
-        whole = deep_enough(usual, order + 1)
+        whole = deep_enough(partial(usual, reach, lead), reach + 1)
     except (Undefined, ZeroDivisionError):
         raise InputError(
             f"near {where} the steps have no series in powers of h that are numbers. Give a --span "
             "that stays away from it, or a number for a parameter in an exponent."
         ) from None
     smooth, residues = zip(*map(_smooth_part, whole), strict=True)
+    if stop and smooth[0].limit >= stop:
+        smooth = (smooth[0].cut(stop), *smooth[1:])
+        residues = (_pole(defect.log_factor, stop + 1, walk, side), *residues[1:])
+    if size:  # h^p/n is a term h^(p+1)/t of the defect, and the memory has settled only so far
+        residues = tuple(
+            c if x.limit < order else None for x, c in zip(smooth, residues, strict=True)
+        )
     end = End(Terms(*smooth), residues, walk)
     for n in range(count - size, count):
         with suppress(Undefined, Imprecise):  # a step that forgets all leaves no factor to compare
@@ -160,6 +181,16 @@ def _smooth_part(series: Series) -> tuple[Series, Element | None]:
         if not is_polynomial(power, term, _INDEX):
             return series.cut(power), _residue(term, series.ring) if power == int(power) else None
     return series, None
+
+
+def _pole(defect: Series, power: int, walk: Walk, side: int) -> Element | None:
+    """Find the same residue from the pole that the defect's term in h^power has at the end."""
+    if power >= defect.limit:
+        return None
+    course = walk.course
+    place = walk.origin + (-1) ** side * course.length * _INDEX**-1
+    near = defect[power].as_expr().xreplace({course.variable: place})
+    return _residue(course.functions(near / _INDEX**2), walk.ring)
 
 
 def _residue(term: Element, ring: SeriesRing) -> Element | None:

@@ -9,10 +9,11 @@ import sympy as sp
 
 from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.algebra.series import Infinite, Series, SeriesRing, expand
-from condot.symbolic.methods.flow import SIZE, START, Evaluation, Step
+from condot.symbolic.methods.flow import SIZE, START, STEP_SHARE, Evaluation, Step
 from condot.symbolic.methods.memory import KeptScalar, kept_scalar
+from condot.symbolic.methods.operands import Prediction
 from condot.symbolic.path import t
-from condot.symbolic.sampler_error.course import Course
+from condot.symbolic.sampler_error.course import LIFT, Course
 
 # A state's weights on the first state, on the target's mean, and on each draw so far.
 _Weights: TypeAlias = dict[Hashable, Series]
@@ -107,6 +108,7 @@ class Walk:
         start, offset = self.points[-1].time, self.points[-1].offset + 1
         end = self.time(offset)
         known = {START: start, START + SIZE: end, SIZE: end - start}
+        known[STEP_SHARE] = self._share(end - start)
         for age, scalars in enumerate(reversed(self._scalars), start=1):
             known |= {kept_scalar(n, age): x for n, x in enumerate(scalars) if x is not None}
 
@@ -135,10 +137,12 @@ class Walk:
         def ask(call: Evaluation, state: _Weights) -> list[_Weights]:
             time, answers = scalar(call.time), []
             for kind in call.predictions:
-                slope = self.at(time, self.course.slopes[kind])
+                slope, offset = self._prediction(
+                    kind, time, None if call.lift == 1 else scalar(call.lift)
+                )
                 answer = {key: slope * weight for key, weight in state.items()}
-                if self.course.offsets is not None:
-                    answer[_MEAN] = self.at(time, self.course.offsets[kind]) + answer.get(_MEAN, 0)
+                if offset is not None:
+                    answer[_MEAN] = offset + answer.get(_MEAN, 0)
                 answers.append({key: x.map(Element.reduced) for key, x in answer.items()})
             return answers
 
@@ -148,6 +152,24 @@ class Walk:
         self._states.append(kept)
         self._scalars.append([kept_value(expression) for expression in step.kept_scalars])
         self.points.append(Point(offset, end, self._law(end)))
+
+    def _share(self, size: Series) -> Series:
+        """Return 1/S for a step of this size in time. On any path, h stands for that size."""
+        first, last = self.course.span
+        if self.course.variable != t or self.course.ends == (first, last):
+            return self.ring.h
+        return size / self.course.functions(last - first)
+
+    def _prediction(
+        self, kind: Prediction, time: Series, lift: Series | None
+    ) -> tuple[Series, Series | None]:
+        """Return a prediction's slope, and its offset if the mean is of interest."""
+        course = self.course
+        if lift is None:
+            offset = None if course.offsets is None else self.at(time, course.offsets[kind])
+            return self.at(time, course.slopes[kind]), offset
+        slope, offset = (expand(x, {t: time, LIFT: lift}, self.ring) for x in course.lifted)
+        return slope, None if course.offsets is None else offset
 
     def _law(self, time: Series) -> Law:
         zero = self.ring(0)

@@ -21,7 +21,7 @@ from condot.symbolic.floats import Given
 from condot.symbolic.methods.butcher import CATALOGUE, Tableau
 from condot.symbolic.methods.flow import StepFunction
 from condot.symbolic.methods.method import Method
-from condot.symbolic.methods.named import METHODS
+from condot.symbolic.methods.named import METHODS, named_method
 from condot.symbolic.methods.operands import expression_of
 from condot.symbolic.tableau import entries, roots
 
@@ -61,7 +61,7 @@ def as_method(
         method: A name, a step function, a JSON file, a mapping or an object with A and b, or
             (A, b) or (A, b, c).
         digits: Those wanted of results. Square roots are rounded far beyond them.
-        parameters: The names that a tableau's entries may hold, besides sympy's own symbols.
+        parameters: The symbols that a tableau's entries or a name's knobs may hold, by name.
 
     Returns:
         The method. The notes of its tableau have been sent to the user.
@@ -70,15 +70,18 @@ def as_method(
         InputError: It is unknown, or its tableau is not consistent and explicit.
     """
     if isinstance(method, Method):
-        return method
+        return method.for_any_run()
     if isinstance(method, Tableau):
         known = METHODS.get(method.name)
         return known if known and known.tableau is method else Method.of_tableau(method)
     if isinstance(method, str | os.PathLike):
         text = os.fspath(method)
-        if text.lower() in METHODS:
-            return METHODS[text.lower()]
-        if not text.lower().endswith(".json") and not os.path.isfile(text):  # noqa: PTH113 (never raises)
+        is_file = text.lower().endswith(".json") or os.path.isfile(text)  # noqa: PTH113 (never raises)
+        if (text.lower() in METHODS or not is_file) and (
+            known := named_method(text, parameters or {})
+        ):
+            return known
+        if not is_file:
             raise InputError(
                 f"unknown method {excerpt(text)}. Choose one of {', '.join(METHODS)}, "
                 "or give a JSON file with a tableau."

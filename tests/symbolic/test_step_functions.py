@@ -83,7 +83,7 @@ def test_every_kind_of_number_is_exact(weight):
 
 def test_predictions_at_one_point_are_one_evaluation():
     (call,) = as_method("ddim").pattern.usual.evaluations
-    assert call == (START, ((X, 1),), ("data", "noise"))
+    assert call == (START, ((X, 1),), ("data", "noise"), 1)
     assert as_method("ddpm").pattern.usual.draws == 1
 
 

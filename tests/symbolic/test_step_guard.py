@@ -384,7 +384,8 @@ def test_a_harmless_habit_is_not_refused(step):
 @pytest.mark.parametrize("name", METHODS)
 def test_a_built_in_method_needs_no_check_and_would_pass_it(name):
     own = METHODS[name]
-    assert list(as_method(own.function).steps(6)) == list(own.steps(6))
+    function = (own if own.tableau else own.for_steps(6)).function
+    assert list(as_method(function).steps(6)) == list(own.steps(6))
     assert "_guard" not in vars(own)
 
 

@@ -32,7 +32,8 @@ def test_they_pass_at_the_extremes():
 
 def test_every_named_method_has_a_witness():
     assert set(textbook.RUNGE_KUTTA) == set(CATALOGUE)
-    assert {*textbook.SOLVERS, *textbook_diffusion.STEPS} == set(named.METHODS)
+    names = (*textbook.SOLVERS, *textbook_diffusion.STEPS)
+    assert {name.partition(":")[0] for name in names} == set(named.METHODS)
 
 
 def test_an_inverted_shift(monkeypatch):

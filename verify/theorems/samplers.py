@@ -14,8 +14,7 @@ from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.sampler import sampler_error
 from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.numeric.target import Target
-from condot.symbolic.methods.named import METHODS
-from condot.symbolic.tableau import as_tableau
+from condot.symbolic.tableau import as_method, as_tableau
 from condot.verify import textbook, textbook_diffusion
 from condot.verify.findings import Finding, Number, worst_of
 from condot.verify.subject import Subject
@@ -91,7 +90,8 @@ def step_functions(subject: Subject) -> Iterator[Finding]:
         return textbook.law(lambda f, noise: solver(f, times, start * noise), variance, _bent_path)
 
     for name in ("midpoint", "ab2", "ab3", "ab4", *textbook_diffusion.STEPS):
-        setting = Setting(METHODS[name], schedule, grid, (sp.Rational(first), sp.Rational(last)))
+        method = as_method(name)
+        setting = Setting(method, schedule, grid, (sp.Rational(first), sp.Rational(last)))
         error = setting_error(target, setting, digits, subject.arithmetic)
         wanted = [part for variance in target.variances for part in law(name, variance)]
         pairs = zip(wanted, _figures(error), strict=True)

@@ -118,7 +118,7 @@ def test_a_sampler_restarts_only_where_it_has_no_memory():
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: Sampler.stock("unipc", 4), "ab2, ab3, ab4.*from_diffusers"),
+        (lambda: Sampler.stock("plms", 4), "ab2, ab3, ab4.*unipc"),
         (lambda: Sampler.stock("midpoint", 5), "multiple of 2"),
         (lambda: Sampler.stock("ab2"), "evaluations"),
         (lambda: Sampler.stock("ab2", 0), "evaluations must be"),
