@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     from condot.api.compare import compare as compare
     from condot.api.comparison import Comparison as Comparison
     from condot.api.derive import derive as derive
-    from condot.api.guided import Guided as Guided
     from condot.api.sampling_error import sampling_error as sampling_error
     from condot.api.threshold import threshold as threshold
     from condot.calibration import Calibration as Calibration
     from condot.errors import InputError as InputError
+    from condot.guided import Guided as Guided
     from condot.models.diffusers import as_velocity as as_velocity
     from condot.models.diffusers import diffusers_scheduler as diffusers_scheduler
     from condot.models.diffusers import diffusers_velocity as diffusers_velocity
@@ -52,7 +52,7 @@ _HOMES = {
     "load_target": "readers",
     "load_mixture": "readers",
     "Mixture": "numeric.mixture.target",
-    "Guided": "api.guided",
+    "Guided": "guided",
     "MixtureError": "numeric.mixture.error",
     "calibrate": "api.calibrate",
     "Calibration": "calibration",

@@ -21,12 +21,12 @@ from condot.numeric.real import Real, real
 from condot.numeric.sampler import Sampler
 from condot.numeric.schedule import (
     CONDOT,
-    FAMILIES,
     FamilySchedule,
     NodalSchedule,
     PolynomialSchedule,
 )
 from condot.numeric.target import Target
+from condot.saved_target import target_json
 from condot.symbolic.exact import exact_text
 from condot.symbolic.methods.method import Method
 from condot.symbolic.metric import METRICS, W2
@@ -37,7 +37,8 @@ if TYPE_CHECKING:
 
     from condot.numeric.solvers.search.baselines import Baselines
 
-FORMAT = max(family.file_format for family in FAMILIES)
+FORMAT = 3  # any run; the formats 1 and 2 hold a tableau along a polynomial and a nodal schedule
+MAX_SAVED_TIMES = 4097
 STATUSES = ("exact", "fitted", "update-cap", "nonpositive-factor")
 _Family = TypeVar("_Family", bound=FamilySchedule)
 
@@ -264,30 +265,55 @@ class Calibration:
             >>> saved["status"], saved["variances"]
             ('exact', ['1', '4'])
         """
+        run = self._run_json()
         data = {
-            "format": self.schedule.file_format,
+            "format": run.pop("format"),
             "status": self.status,
             "solver": self.solver,
             "steps": self.steps,
-            "method": self.method.to_json(),
-            "grid": self.grid.to_json(),
+            "method": run.pop("method"),
+            "grid": run.pop("grid"),
             "field_evaluations": self.field_evaluations,
             "digits": self.digits,
             "w2_squared": str(self.w2_squared),
             "w2_squared_condot": str(self.w2_squared_condot),
             "max_relative_scale_error": str(self.max_relative_scale_error),
             "updates": self.updates,
-            **self.schedule.to_json(),
-            "variances": [exact_text(variance) for variance in self.target.variances],
-            "multiplicities": list(self.target.multiplicities),
+            **run,
         }
-        if self.target.round_off:
-            data["variance_round_off"] = list(map(repr, self.target.round_off))
-        if self.shift is not None and self.scale is not None:
-            data["shift"] = [repr(value) for value in self.shift.tolist()]
-            data["scale"] = [repr(value) for value in self.scale.tolist()]
+        is_general = self.problem is None or self.metric != W2.name
+        if is_general:
+            data |= self._choice_json()
+        data |= target_json(self.target, with_mean=is_general)
         if self.certificate is not None:
             data["certificate"] = self.certificate.to_json()
+        return data
+
+    def _run_json(self) -> dict[str, Any]:
+        """The keys that say which sampler this is, with the oldest format that can hold them."""
+        return {
+            "format": self.schedule.file_format,
+            "method": self.method.to_json(),
+            "grid": self.grid.to_json(),
+            **self.schedule.to_json(),
+        }
+
+    def _choice_json(self) -> dict[str, Any]:
+        """The keys that say what was chosen, and how it compares in the metric."""
+        uniform, shifted, shift = self.baselines
+        data = {
+            "vary": list(self.vary),
+            "parameters": {},
+            "metric": self.metric,
+            "loss": str(self.loss),
+            "baselines": {
+                "uniform": None if uniform is None else str(uniform),
+                "shifted": None if shifted is None else str(shifted),
+                "shift": None if shift is None else exact_text(shift),
+            },
+        }
+        if self.steps < MAX_SAVED_TIMES:
+            data["times"] = list(map(str, self.times))
         return data
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -4,27 +4,30 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
-
-import numpy as np
+from typing import Any
 
 from condot import limits
 from condot.calibration import FORMAT, STATUSES, Calibration
 from condot.errors import InputError, excerpt
+from condot.guided import Guided
 from condot.limits import whole_number
+from condot.numeric.arithmetic import to_fraction
 from condot.numeric.certificate import Certificate
 from condot.numeric.certificate.statement import MAX_FIGURE_EXPONENT
+from condot.numeric.error import directions_of
+from condot.numeric.family.saved import read_family, read_grid
 from condot.numeric.grid import as_grid
 from condot.numeric.problem import Problem
-from condot.numeric.real import Real, real
+from condot.numeric.real import INFINITE, Real, real
 from condot.numeric.schedule import FAMILIES, FamilySchedule, PolynomialSchedule
-from condot.numeric.schedule.saved_lists import saved_list, saved_numbers
-from condot.numeric.target import Target
+from condot.numeric.schedule.saved_lists import saved_numbers
+from condot.numeric.solvers.search.baselines import Baselines
 from condot.saved_file import opening, read_json
+from condot.saved_target import read_guidance, read_target
+from condot.searched_calibration import SearchedCalibration
 from condot.symbolic.exact import decimal_text, exact_number
+from condot.symbolic.metric import W2, as_metric
 from condot.symbolic.tableau import CATALOGUE, as_tableau
-
-_LEAST_ROUND_OFF = Fraction(1, 10**30)  # relative, and far below float64's
-_MOST_ROUND_OFF = 10 ** (2 * limits.VARIANCE_EXPONENT)
 
 
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:
@@ -54,27 +57,87 @@ def load_calibration(path: str | os.PathLike[str]) -> Calibration:
 def _calibration(data: Mapping[str, object]) -> Calibration:
     if data["status"] not in STATUSES:
         raise InputError(f"the status {excerpt(data['status'])} is unknown.")
-    method, grid = data["method"], data["grid"]
+    steps = whole_number("steps", data["steps"], 1, limits.MAX_STEPS)
+    shared: dict[str, Any] = {
+        "status": data["status"],
+        "digits": whole_number("digits", data["digits"], limits.MIN_DIGITS, limits.MAX_DIGITS),
+        "solver": str(data.get("solver", "auto")),
+        "updates": whole_number("updates", data["updates"], 0, 10**9),
+        "metric": as_metric(data.get("metric", W2.name)).name,
+    }
+    for key in ("w2_squared", "w2_squared_condot", "max_relative_scale_error"):
+        shared[key] = _figure(data, key)
+    if data["format"] == FORMAT or "given" in data:
+        return _searched(data, steps, shared)
+    method, family, saved = data["method"], _family(data), data.get("certificate")
     # A file never names another file.
     if not isinstance(method, dict) and not (isinstance(method, str) and method in CATALOGUE):
         raise InputError(f"the method {excerpt(method)} is unknown.")
-    if not isinstance(grid, str | list):
-        raise InputError("the grid is neither a name nor a list of times.")
-    steps = whole_number("steps", data["steps"], 1, limits.MAX_STEPS)
-    target = _target(data)
-    family, saved = _family(data), data.get("certificate")
     return Calibration(
-        status=str(data["status"]),
-        problem=Problem(target, as_grid(grid, steps), as_tableau(method)),
+        problem=Problem(read_target(data), as_grid(read_grid(data), steps), as_tableau(method)),
         schedule=family.from_json(data),
-        digits=whole_number("digits", data["digits"], limits.MIN_DIGITS, limits.MAX_DIGITS),
-        solver=str(data.get("solver", "auto")),
-        updates=whole_number("updates", data["updates"], 0, 10**9),
-        w2_squared=_figure(data, "w2_squared"),
-        w2_squared_condot=_figure(data, "w2_squared_condot"),
-        max_relative_scale_error=_figure(data, "max_relative_scale_error"),
         certificate=None if saved is None else Certificate.from_json(saved, family.family),
+        **shared,
     )
+
+
+def _searched(data: Mapping[str, Any], steps: int, shared: Mapping[str, Any]) -> Calibration:
+    """Read a calibration of any run, which is a member of a family of samplers."""
+    target = Guided(*read_guidance(data)) if "guidance" in data else read_target(data)
+    family, member = read_family(data, steps, shared["digits"])
+    field = directions_of(target, family.setting.model_error).field
+    family = replace(family, setting=replace(family.setting, field=field))
+    saved, obstacle = data.get("certificate"), data.get("obstacle")
+    result = SearchedCalibration(
+        schedule=family.run(member).schedule,
+        certificate=None if saved is None else Certificate.from_json(saved, "run"),
+        calibrated_for=target,
+        family=family,
+        member=member,
+        figure=_figure(data, "loss", may_be_infinite=True),
+        obstacle=None if obstacle is None else str(obstacle),
+        saved_baselines=_baselines(data["baselines"]),
+        **shared,
+    )
+    _check_repeated(data, result)
+    return result
+
+
+def _check_repeated(data: Mapping[str, Any], result: Calibration) -> None:
+    """Refuse a file if a key that follows from the others, for its readers' ease, does not."""
+    is_old = data["format"] < FORMAT  # then an older reader must get the same sampler from it
+    written = (replace(result, certificate=None) if is_old else result).to_json()
+    follows = {
+        "format": is_old,
+        "grid": "grid" not in result.vary and (is_old or isinstance(written["grid"], list)),
+        "theta": "schedule" not in result.vary,
+        "field_evaluations": True,
+        "variances": "guidance" in data,
+    }
+    wrong = [key for key in follows if follows[key] and data[key] != written[key]]
+    if "times" in data and "times" in written:
+        times, allowed = (
+            saved_numbers(data["times"], "times", 10**6),
+            Fraction(1, 10**result.digits),
+        )
+        own = list(map(to_fraction, result.times))
+        if len(times) != len(own) or any(
+            abs(a - b) > allowed for a, b in zip(times, own, strict=True)
+        ):
+            wrong.append("times")
+    if wrong:
+        raise InputError(f"the key {wrong[0]} does not agree with the rest of the run.")
+
+
+def _baselines(saved: object) -> Baselines:
+    if not isinstance(saved, Mapping):
+        raise InputError("baselines is not an object.")
+    uniform, shifted = (
+        None if saved[key] is None else _figure(saved, key, may_be_infinite=True)
+        for key in ("uniform", "shifted")
+    )
+    shift = None if saved["shift"] is None else exact_number(saved["shift"], "the best shift")
+    return Baselines(uniform, shifted, shift)
 
 
 def _family(data: Mapping[str, object]) -> type[FamilySchedule]:
@@ -85,41 +148,8 @@ def _family(data: Mapping[str, object]) -> type[FamilySchedule]:
     raise InputError(f"the family {excerpt(name)} is unknown.")
 
 
-def _figure(data: Mapping[str, object], key: str) -> Real:
+def _figure(data: Mapping[str, object], key: str, *, may_be_infinite: bool = False) -> Real:
+    if may_be_infinite and data[key] == str(INFINITE):
+        return INFINITE
     value = exact_number(data[key], key, most_exponent=MAX_FIGURE_EXPONENT)
     return real(value, len(decimal_text(value)))
-
-
-def _target(data: Mapping[str, object]) -> Target:
-    most = limits.MAX_VARIANCES
-    variances = saved_numbers(data["variances"], "variances", most)
-    counts = [
-        whole_number("a multiplicity", n, 1, most)
-        for n in saved_list(data["multiplicities"], "multiplicities", most)
-    ]
-    if len(counts) != len(variances) or sum(counts) > most:
-        raise InputError("the multiplicities do not go with the variances.")
-    target = Target.from_variances(np.repeat(np.array(variances, dtype=object), counts).tolist())
-    if "variance_round_off" in data:
-        target = replace(target, round_off=_round_off(data["variance_round_off"], target))
-    if "shift" not in data and "scale" not in data:
-        return target
-    try:
-        shift, scale = (
-            np.array(saved_numbers(data[key], key, most), dtype=float) for key in ("shift", "scale")
-        )
-    except OverflowError:
-        raise InputError("the shift or the scale is too large for float64.") from None
-    if not len(shift) == len(scale) == target.dimension:
-        raise InputError("shift and scale need one entry for each coordinate.")
-    return replace(target, shift=shift, scale=scale)
-
-
-def _round_off(saved: object, target: Target) -> tuple[float, ...]:
-    errors = saved_numbers(saved, "variance_round_off", limits.MAX_VARIANCES)
-    if len(errors) != len(target.variances) or not all(
-        variance * _LEAST_ROUND_OFF <= error <= _MOST_ROUND_OFF
-        for variance, error in zip(target.variances, errors, strict=True)
-    ):
-        raise InputError("variance_round_off does not go with the variances.")
-    return tuple(map(float, errors))

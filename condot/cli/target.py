@@ -13,7 +13,7 @@ from condot.cli.output import note, showing_progress
 from condot.errors import InputError
 
 if TYPE_CHECKING:
-    from condot.api.guided import Guided
+    from condot.guided import Guided
     from condot.numeric.mixture.target import Mixture
     from condot.numeric.target import Target
 
@@ -154,7 +154,7 @@ class TargetOptions:
         return self if self.source else replace(self, kind=None, columns=None, weights=None), other
 
     def _guided(self, conditional: "Target", other: "TargetOptions") -> "Guided":
-        from condot.api.guided import Guided
+        from condot.guided import Guided
 
         try:
             unconditional = cast("Target", other._loaded("unconditional", mixtures=False))

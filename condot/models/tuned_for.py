@@ -11,9 +11,9 @@ from condot.errors import InputError, excerpt
 from condot.models.path import DATA, NOISE, ModelPath, Prediction
 from condot.numeric.arithmetic import FLOAT64
 from condot.numeric.sampler import Sampler
+from condot.numeric.sampler.sampler import HANDOVERS
 
 _SAMPLES = 5  # of a diffusion's levels, which tell one schedule from another
-_HANDOVERS = ("denoising_start", "denoising_end")  # recorded only where they are set
 _TOLERANCE = 1e-3  # schedulers differ in their rounding, and in how they avoid a signal of 0
 
 
@@ -28,7 +28,7 @@ def record(path: ModelPath) -> dict[str, Any] | None:
         "timesteps": len(path.levels),
         "signals": _signals(path),
         "strength": path.strength,
-        **{key: getattr(path, key) for key in _HANDOVERS if getattr(path, key) is not None},
+        **{key: getattr(path, key) for key in HANDOVERS if getattr(path, key) is not None},
         "scheduler": dict(path.scheduler),
     }
 
@@ -53,7 +53,7 @@ def checked_record(data: object) -> dict[str, Any]:
         "timesteps": are_numbers([data["timesteps"]], 1),
         "signals": are_numbers(data["signals"], _SAMPLES if data["timesteps"] else 0),
         "strength": data["strength"] is None or are_numbers([data["strength"]], 1),
-        **{key: are_numbers([data.get(key, 0)], 1) for key in _HANDOVERS},
+        **{key: are_numbers([data.get(key, 0)], 1) for key in HANDOVERS},
         "scheduler": isinstance(scheduler, Mapping)
         and isinstance(scheduler.get("name"), str)
         and isinstance(scheduler.get("config"), Mapping),
@@ -102,7 +102,7 @@ def path_for(sampler: Sampler, path: ModelPath, *, any_start: bool = False) -> M
             f"denoising_end={path.denoising_end}. Tune again for it."
         )
     start, end = tuple(tuned["start"]), tuple(tuned["end"])
-    handovers: dict[str, Any] = {key: tuned.get(key) for key in _HANDOVERS}
+    handovers: dict[str, Any] = {key: tuned.get(key) for key in HANDOVERS}
     return replace(path, start=start, end=end, strength=tuned["strength"], **handovers)
 
 

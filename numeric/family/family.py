@@ -72,6 +72,19 @@ class Family:
             slice(end, end + len(self.setting.parameters)),
         )
 
+    @cached_property
+    def limits(self) -> dict[str, Bounds]:
+        """Each parameter's `bounds`, narrowed to the sign that its symbol is known to have."""
+        found = {}
+        for symbol in self.setting.parameters:
+            low, high = self.bounds.get(symbol.name, (None, None))
+            if symbol.is_nonnegative or symbol in self.setting.positive:
+                low = max(low or Fraction(0), Fraction(0))
+            if symbol.is_nonpositive:
+                high = min(high or Fraction(0), Fraction(0))
+            found[symbol.name] = low, high
+        return found
+
     @property
     def size(self) -> int:
         """The number of unknowns."""

@@ -33,7 +33,8 @@ from condot.symbolic.methods.method import Method
 from condot.symbolic.tableau import MethodLike, Tableau
 
 KIND = "sampler"
-FORMAT = 2  # which adds `tuned_for`; a table without it is still written as format 1
+FORMAT = 3  # 2 adds `tuned_for`, and 3 its handovers. A table gets the oldest that holds it.
+HANDOVERS = ("denoising_start", "denoising_end")  # keys of `tuned_for`, only where they are set
 MAX_TRIANGLE = 4096  # evaluations, where time or memory grows with their square
 
 Number: TypeAlias = SupportsFloat | str
@@ -283,7 +284,9 @@ class Sampler:
         rows = self.rule.table().exact
         data: dict[str, object] = {
             "kind": KIND,
-            "format": 1 if self.tuned_for is None else FORMAT,
+            "format": 1
+            if self.tuned_for is None
+            else 2 + any(x in self.tuned_for for x in HANDOVERS),
             "name": self.name,
             "evaluations": self.evaluations,
             "input_scale": exact_text(self.input_scale),

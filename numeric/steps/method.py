@@ -43,11 +43,11 @@ class MethodSteps(CompiledSteps):
 
     @cached_property
     def evaluations(self) -> int:
-        return sum(len(step.evaluations) * count for step, count in self._runs)
+        return sum(len(step.evaluations) * count for step, count in self.runs)
 
     @cached_property
     def is_stochastic(self) -> bool:
-        return any(step.draws for step, _ in self._runs)
+        return any(step.draws for step, _ in self.runs)
 
     def along(self, setting: Setting) -> "MethodSteps":
         """The same traced steps in a setting that differs only in its numbers."""
@@ -98,7 +98,7 @@ class MethodSteps(CompiledSteps):
         its weights may be undefined at the end of the path.
         """
         found, after = [], tuple[Source, ...]()
-        for whole, count in reversed(self._runs):
+        for whole, count in reversed(self.runs):
             while count:
                 kept = enumerate(whole.kept_states)
                 read = tuple(x if Source("kept", n, 1) in after else () for n, x in kept)
@@ -112,7 +112,7 @@ class MethodSteps(CompiledSteps):
         return found[::-1]
 
     @cached_property
-    def _runs(self) -> list[tuple[Step, int]]:
+    def runs(self) -> list[tuple[Step, int]]:
         """The steps in order, each with how often it is taken in a row."""
         method = self.setting.method
         if self.count > self._most_steps:
@@ -127,8 +127,7 @@ class MethodSteps(CompiledSteps):
             self.branches = True
             if self.count > MAX_TRACED_STEPS:
                 raise self._too_many_kinds() from None
-            alpha, beta = map(ordinary, self.setting.schedule.expressions())
-            runs = self._grouped(method.steps_at(self._exact_times(), (alpha, beta)))
+            runs = self._grouped(method.steps_at(*self.exact_path))
         found = {symbol for step in dict(runs) for symbol in step.parameters()}
         if own := sorted(map(str, found - set(self.setting.parameters))):
             raise InputError(
@@ -156,14 +155,27 @@ class MethodSteps(CompiledSteps):
             "fewer."
         )
 
-    def _exact_times(self) -> list[sp.Expr]:
+    @cached_property
+    def branches_on_path(self) -> bool:
+        """Whether the step function branches on the values of α or β, and not just on the time."""
+        try:
+            if self.runs and self.branches:
+                self._grouped(self.setting.method.steps_at(self.exact_path[0]))
+        except BranchError:
+            return True
+        return False
+
+    @property
+    def exact_path(self) -> tuple[list[sp.Expr], tuple[sp.Expr, sp.Expr]]:
+        """The times, and α and β, as the exact expressions that decide a function's branches."""
+        alpha, beta = map(ordinary, self.setting.schedule.expressions())
         grid, (first, last) = self.setting.grid, self.setting.span
         if isinstance(grid, Grid):
             parts = list(map(sp.Rational, grid.times()))
         else:
             inner = ({path.t: sp.Rational(n, grid.steps)} for n in range(1, grid.steps))
             parts = [0, *map(ordinary(grid.formula).xreplace, inner), 1]
-        return [ordinary(first + (last - first) * part) for part in parts]
+        return [ordinary(first + (last - first) * part) for part in parts], (alpha, beta)
 
 
 def _expressions(step: Step, needs: Needs) -> tuple[sp.Expr, ...]:

@@ -11,7 +11,7 @@ import pytest
 import condot
 from condot import InputError, Target, load_calibration
 
-SAVED = sorted((Path(__file__).parents[1] / "saved").glob("format-*.json"))
+SAVED = sorted((Path(__file__).parents[1] / "saved").glob("format-[12]-*.json"))
 SAMPLE = json.loads(SAVED[0].read_text())
 NODAL = json.loads(SAVED[0].with_name("format-2-minimax.json").read_text())
 
@@ -64,7 +64,7 @@ def test_advice_on_a_file_of_the_other_kind_suits_the_call(cli):
         (json.dumps(SAMPLE)[:200], "truncated"),
         ("", "truncated"),
         ("[1, 2]", "schedule"),
-        (json.dumps(SAMPLE | {"format": 3}), "newer"),
+        (json.dumps(SAMPLE | {"format": 4}), "newer"),
         (json.dumps(SAMPLE | {"theta": ["0.1", "x"]}), r"theta\[1\]"),
         (json.dumps(SAMPLE | {"theta": ["1e999999999"]}), "exponent"),
         (json.dumps(SAMPLE | {"method": "other.json"}), "method"),

@@ -50,7 +50,7 @@ def test_a_tuned_sampler_keeps_its_report():
     ("change", "cause"),
     [
         ({"kind": "other"}, "not a sampler's file"),
-        ({"format": 3}, "Upgrade condot"),
+        ({"format": 4}, "Upgrade condot"),
         ({"format": "1"}, "no format number"),
         ({"evaluations": 3}, "not its evaluations"),
         ({"name": 3}, "name"),
@@ -107,3 +107,10 @@ def test_a_damaged_record_of_the_path_gets_a_message(damage, tmp_path):
         (tmp_path / "s.json").write_text(json.dumps(whole | {"tuned_for": record}))
         with pytest.raises(InputError, match=r"s\.json"):
             condot.load_sampler(tmp_path / "s.json")
+
+
+def test_a_handover_needs_format_3_since_older_releases_would_ignore_it():
+    for name in ("sampler-2-diffusion.json", "sampler-3-handover.json"):
+        data = condot.load_sampler(SAVED / name).to_json()
+        assert data == json.loads((SAVED / name).read_text())
+        assert data["format"] == 2 + ("denoising_end" in data["tuned_for"])

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from condot.api.targets import as_target
 from condot.errors import InputError
 from condot.numeric.arithmetic import FloatArray
 from condot.numeric.arithmetic.evaluation import Evaluator
@@ -14,7 +13,8 @@ from condot.numeric.arithmetic.libraries import Batch, Points
 from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.schedule.typed.formulas import FormulaLike, as_formula
 from condot.numeric.target import Target
-from condot.readers import TargetLike
+from condot.readers import TargetLike, load_target
+from condot.readers.keywords import naming_the_loader
 from condot.symbolic import guidance, path
 from condot.symbolic.exact import typed_text
 
@@ -157,6 +157,7 @@ class Guided(GuidedPair):
 
 def _loaded(name: str, source: TargetLike) -> Target:
     try:
-        return as_target(source)
+        with naming_the_loader():
+            return load_target(source)
     except InputError as refusal:
         raise InputError(f"the {name} target: {refusal}") from None
