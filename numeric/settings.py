@@ -18,6 +18,7 @@ from condot.numeric.schedule.typed.expressions import as_schedule, path_formulas
 from condot.numeric.schedule.typed.formulas import FormulaLike, SpanLike
 from condot.symbolic import path
 from condot.symbolic.field import EXACT_FIELD, Field
+from condot.symbolic.guidance import GuidedField
 from condot.symbolic.parameters import ParametersLike, as_parameters
 from condot.symbolic.scheme import WHOLE_SPAN, GridFormula, PathFormulas, Scheme, Span
 from condot.symbolic.tableau import MIDPOINT, MethodLike, as_method
@@ -35,13 +36,23 @@ def as_scheme(
     model_error: FormulaLike | None = None,
     parameters: ParametersLike | None = None,
     digits: int = 30,
+    *,
+    guidance: FormulaLike | None = None,
 ) -> Scheme:
     """Read the formulas of a run, which may hold `parameters` or sympy symbols of the user's own.
 
     Each is checked as far as its parameters allow. The arguments are those of `condot.derive`.
     """
     ends = list(span) if isinstance(span, Iterable) and not isinstance(span, str) else span
-    given = [alpha, beta, grid, start, model_error, *(ends if isinstance(ends, list) else ())]
+    given = [
+        alpha,
+        beta,
+        grid,
+        start,
+        model_error,
+        guidance,
+        *(ends if isinstance(ends, list) else ()),
+    ]
     found = {x for value in given if isinstance(value, sp.Expr) for x in value.free_symbols}
     if isinstance(grid, sp.Expr) and len(grid.free_symbols) == 1:  # that is its variable
         found -= grid.free_symbols
@@ -60,6 +71,15 @@ def as_scheme(
     field = (
         EXACT_FIELD if model_error is None else Field(formulas.as_model_error(model_error, names))
     )
+    if guidance is not None:
+        scale = formulas.as_formula("the guidance scale", guidance, names)
+        field = GuidedField(field.model_error, scale)
+    if taken := names.keys() & {
+        x.name for x in (*field.variances, *field.precisions, *field.means)
+    }:
+        raise InputError(
+            f"{min(taken)} has a meaning with guidance. Give the parameter another name."
+        )
     return Scheme(
         chosen, schedule, times, limits or WHOLE_SPAN, first, field, tuple(names.values()), positive
     )

@@ -19,8 +19,8 @@ from condot.symbolic.methods.reschedule import change_of_schedule
 class Field:
     """The field of a model that was trained on one Gaussian, along CondOT.
 
-    A field that is made of several Gaussians is a subclass. It names their `variances` and `means`,
-    and says in `combined` how their answers add up.
+    A field that is made of several Gaussians is a subclass. It names their `variances`,
+    `precisions` and `means`, and says in `combined` how their answers add up.
 
     Attributes:
         model_error: What the model adds to the slope of its velocity. It is a formula in the
@@ -30,7 +30,13 @@ class Field:
     model_error: sp.Expr = sp.S.Zero
 
     variances: ClassVar[tuple[sp.Symbol, ...]] = (path.w,)
+    precisions: ClassVar[tuple[sp.Symbol, ...]] = (path.lam,)
     means: ClassVar[tuple[sp.Symbol, ...]] = (path.mu,)
+
+    def in_precisions(self, expression: sp.Expr) -> sp.Expr:
+        """Rewrite an expression in the `variances` as one in their reciprocals."""
+        pairs = zip(self.variances, self.precisions, strict=True)
+        return expression.xreplace({variance: 1 / precision for variance, precision in pairs})
 
     def combined(self, answer: sp.Expr) -> sp.Expr:
         """The field's answer, given the `answer` of one Gaussian in `path.w` and `path.mu`."""

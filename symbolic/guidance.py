@@ -30,6 +30,7 @@ class GuidedField(Field):
     scale: sp.Expr = sp.S.One
 
     variances: ClassVar[tuple[sp.Symbol, ...]] = (path.w, w_u)
+    precisions: ClassVar[tuple[sp.Symbol, ...]] = (path.lam, lam_u)
     means: ClassVar[tuple[sp.Symbol, ...]] = (path.mu, mu_u)
 
     def combined(self, answer: sp.Expr) -> sp.Expr:

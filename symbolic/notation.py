@@ -11,6 +11,8 @@ from condot.symbolic import path
 _NAMES = {
     path.lam: "λ_k",
     path.mu: "μ_k",
+    sp.Symbol("lam_u", positive=True): "λ_{u,k}",
+    sp.Symbol("mu_u", real=True): "μ_{u,k}",
     path.alpha: "α_t",
     path.beta: "β_t",
     path.alpha_rate: "α̇_t",

@@ -11,15 +11,16 @@ from mpmath import mpf
 from condot import progress
 from condot.errors import InputError, excerpt
 from condot.numeric.error import setting_error
+from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.settings import as_any_grid, bound
 from condot.numeric.target import Target
-from condot.symbolic import path
 from condot.symbolic.algebra.conditions import Argument, require
 from condot.symbolic.algebra.precision import context
 from condot.symbolic.checking import extrapolation
 from condot.symbolic.checking.extrapolation import DIGITS, ExpansionCheck
 from condot.symbolic.derivations import Derivation
 from condot.symbolic.exact import decimal_text, exact_number
+from condot.symbolic.guidance import GuidedField
 from condot.symbolic.metric import METRICS
 from condot.symbolic.scheme import Scheme
 from condot.symbolic.typeset.evaluation import Evaluator
@@ -44,23 +45,37 @@ def check(
     numbers = _numbers(scheme, given)
     require(derivation.conditions, {x.name: y for x, y in numbers.items()}, "the expansion")
     values = {symbol: sp.Rational(number) for symbol, number in numbers.items()}
-    target = Target.from_variances([1 / numbers[path.lam]], mean=[numbers[path.mu]])
-    setting = bound(scheme, values, 1)
+    setting, field = bound(scheme, values, 1), scheme.field
+    means = [numbers[x] for x in field.means]
+    parts = [
+        Target.from_variances([1 / numbers[precision]], mean=[mean])
+        for precision, mean in zip(field.precisions, means, strict=True)
+    ]
+    target: Target | GuidedPair = parts[0]
+    weights, reference = [Fraction(1)], Fraction(1)  # one Gaussian's mean has a relative error
+    if isinstance(setting.field, GuidedField):
+        target = GuidedPair(parts[0], parts[1], setting.field.scale)
+        weights, (reference,) = means, target.end[0].mean or (Fraction(0),)
 
     def exact(steps: int) -> dict[str, mpf]:
         progress.report("checking against exact errors, steps", steps, extrapolation.MAX_STEPS)
         run = replace(setting, grid=as_any_grid(setting.grid.formula, steps))
         found = setting_error(target, run, DIGITS, "mpmath" if steps <= _MPMATH_STEPS else "balls")
         mp = context()
-        scale, mean = (
-            mp.mpf(x[0]._mpf_) for x in (found.relative_scale_errors, found.mean_factors)
-        )
+        columns = found.relative_scale_errors, found.mean_factors, *found.other_mean_factors
+        scale, *factors = (mp.mpf(x[0]._mpf_) for x in columns)
+        mean = mp.fdot(factors, map(mp.convert, weights))
         totals = {m.label: mp.mpf(found.metrics[name]._mpf_) for name, m in METRICS.items()}
-        return {_SCALE: mp.log1p(scale), _MEAN: mean - 1, **totals}
+        return {_SCALE: mp.log1p(scale), _MEAN: mean - mp.convert(reference), **totals}
+
+    integrated: dict[sp.Expr, sp.Expr] = {}  # a metric's terms hold these coefficients again
 
     def value(term: sp.Expr) -> mpf:
-        evaluator = Evaluator("a derived term", term, list(numbers))
-        return evaluator.value(list(numbers.values()), _DERIVED_BITS)
+        evaluator = Evaluator("a derived term", term.xreplace(integrated), list(numbers))
+        found = evaluator.value(list(numbers.values()), _DERIVED_BITS)
+        if term.has(sp.Integral):
+            integrated[term] = sp.Rational(sp.Float(found, precision=_DERIVED_BITS))
+        return found
 
     own = {(power, 0): term for power, term in derivation.coefficients.items()}
     claims = dict(derivation.claims)
@@ -82,7 +97,8 @@ def check(
 
 def _numbers(scheme: Scheme, given: Mapping[str, Argument]) -> dict[sp.Symbol, Fraction]:
     """Fractions, so that both sides get the very same values."""
-    numbers = {path.lam: Fraction(4), path.mu: Fraction(1)}
+    numbers = {x: Fraction(4, 4**n) for n, x in enumerate(scheme.field.precisions)}
+    numbers |= {x: Fraction(1, (-2) ** n) for n, x in enumerate(scheme.field.means)}
     numbers |= {x: Fraction(n + 3, 10) for n, x in enumerate(scheme.parameters)}
     names = {symbol.name: symbol for symbol in numbers}
     for name, value in given.items():

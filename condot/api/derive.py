@@ -5,11 +5,13 @@ from functools import partial
 
 import sympy as sp
 
+from condot.numeric.guidance.quadrature import largest_scale
 from condot.numeric.schedule.typed.formulas import FormulaLike, SpanLike
 from condot.numeric.schedule.typed.inert import ordinary
 from condot.numeric.settings import as_scheme
 from condot.symbolic.derivations import Derivation
 from condot.symbolic.derivations.deriving import derived, require_taken
+from condot.symbolic.guidance import GuidedField
 from condot.symbolic.parameters import ParametersLike
 from condot.symbolic.tableau import MethodLike
 
@@ -27,6 +29,7 @@ def derive(
     start: FormulaLike | None = None,
     model_error: FormulaLike | None = None,
     parameters: ParametersLike | None = None,
+    guidance: FormulaLike | None = None,
 ) -> Derivation:
     """Derive a formula step by step, in exact arithmetic.
 
@@ -47,6 +50,8 @@ def derive(
         model_error: What the model adds to the slope of its CondOT field, in t and w.
         parameters: The names of the symbols in those formulas or in a tableau, as in "a,s".
             sympy's own symbols need not be listed.
+        guidance: The scale of classifier-free guidance: a number, a parameter, or a formula in the
+            model's time t. Results then take the unconditional Gaussian's `lam_u` and `mu_u` too.
 
     Returns:
         The derivation, which gives text, LaTeX, JSON and mpmath functions.
@@ -68,10 +73,15 @@ def derive(
         "distinct": distinct,
         "span": span,
         "parameters": parameters,
+        "guidance": guidance,
         **given,
     }
     require_taken(name, [option for option, value in options.items() if value is not None])
-    scheme = as_scheme(method, alpha, beta, grid, span, start, model_error, parameters)
+    scheme = as_scheme(
+        method, alpha, beta, grid, span, start, model_error, parameters, guidance=guidance
+    )
+    if isinstance(scheme.field, GuidedField) and not scheme.field.scale.has(*scheme.parameters):
+        largest_scale(scheme.field.scale)  # this refuses a scale with a pole
     scheme = scheme.mapped(ordinary)
     found = derived(name, scheme, order, distinct)
     if not found.claims:

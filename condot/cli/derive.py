@@ -55,6 +55,10 @@ def derive(
             "--model-error", metavar="EXPR", help="What the model adds to its slope, in t and w."
         ),
     ] = None,
+    guidance: Annotated[
+        str | None,
+        Option("--guidance", metavar="SCALE", help="The guidance scale: 3, a parameter, or 1+2*t."),
+    ] = None,
     parameters: Annotated[
         str | None,
         Option("--parameters", metavar="A,B", help="Symbols in the formulas or the tableau."),
@@ -109,6 +113,7 @@ def derive(
                 start=start,
                 model_error=model_error,
                 parameters=parameters,
+                guidance=guidance,
             )
             checked = result.check(plot=plot, **values) if check or at or plot else None
     except DerivationError as error:

@@ -56,8 +56,8 @@ def _length(polynomial: fmpq_mpoly) -> int:
 class Ring:
     """The atoms met so far, the relations among them, and the irreducible factors met so far."""
 
-    def __init__(self) -> None:
-        self._context = fmpq_mpoly_ctx.get(("x", MAX_ATOMS), "lex")
+    def __init__(self, most_atoms: int = MAX_ATOMS) -> None:
+        self._context = fmpq_mpoly_ctx.get(("x", most_atoms), "lex")
         self._relations: list[tuple[int, int, fmpq_mpoly]] = []
         self._work, self._most_work = 0, _work_limit.get() or MAX_WORK
         self.roots: dict[int, tuple[int, Element]] = {}  # by the root's index among the factors
@@ -72,7 +72,8 @@ class Ring:
 
     def new_atom(self, atom: sp.Expr, power: tuple[int, Element] | None = None) -> Element:
         """A new variable. `power` is n, and its n-th power as a polynomial in older atoms."""
-        index = MAX_ATOMS - 1 - len(self.atoms)  # newer atoms lead, so that relations reduce them
+        # Newer atoms lead, so that relations reduce them.
+        index = self._context.nvars() - 1 - len(self.atoms)
         if index < 0:
             raise too_large()
         self.atoms[index] = atom
@@ -284,6 +285,8 @@ class Element:
         images = {i: found for i in self.indices() if (found := image(i)) is not None}
 
         def value(part: Element, pending: list[int]) -> Element:
+            if not pending and target is not self.ring:  # which may have room for more atoms
+                return Element(target, target.one.polynomial * sum(part.polynomial.coeffs()), {})
             if not pending:
                 return Element(target, part.polynomial, {})
             terms = enumerate(part.coefficients(pending[0]))

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import sympy as sp
 
-from condot.symbolic.algebra.fractions import Element, Ring
+from condot.symbolic.algebra.fractions import MAX_ATOMS, Element, Ring
 
 _MAX_ROOT = 12  # a higher root is an atom that obeys no relation
 _MAX_MULTIPLE = 24  # of an angle or an exponent, for which older atoms serve
@@ -27,8 +27,8 @@ class Undefined(ArithmeticError):
 class Functions(Ring):
     """A ring that reads sympy's expressions, and knows some signs and derivatives."""
 
-    def __init__(self, positive: Iterable[sp.Symbol] = ()) -> None:
-        super().__init__()
+    def __init__(self, positive: Iterable[sp.Symbol] = (), most_atoms: int = MAX_ATOMS) -> None:
+        super().__init__(most_atoms)
         self._known: dict[sp.Expr, Element] = {}
         self._rates: dict[tuple[int, sp.Symbol], Element] = {}
         self._chains: dict[int, tuple[Element, Element]] = {}  # an atom's argument, and its slope
@@ -40,6 +40,7 @@ class Functions(Ring):
         self._angles: list[tuple[Element, Element, Element]] = []
         self.bounded: set[sp.Expr] = set()  # atoms from 0 to 1
         self.dropped_exponents: list[sp.Expr] = []  # see `assume_large`
+        self.spelled: set[sp.Symbol] = set()  # the symbols that `spell` was given
         self.large: set[sp.Expr] = set()  # atoms that outgrow all others
 
     def __call__(self, expression: sp.Expr) -> Element:
@@ -179,6 +180,7 @@ class Functions(Ring):
 
     def spell(self, expression: sp.Expr, symbol: sp.Symbol) -> None:
         """Print the expression as it is written, in place of its one factor that holds `symbol`."""
+        self.spelled.add(symbol)
         whole = self(expression) ** 1
         keys = [k for k in whole.powers if self.factor(k).has(symbol) and len(self.factors[k]) > 1]
         if len(keys) == 1 and whole.powers[keys[0]] == 1:

@@ -65,6 +65,16 @@ class Integrator:
                 return self._between(found, y_of_x, self._at_end(y_of_x, 1), is_tail=True)
         return self._unevaluated(integrand, x, x, self._ends[1])
 
+    def opaque_tail(self, integrand: Element) -> Element:
+        """Return `tail` as one atom, so that a closed form is never multiplied out."""
+        functions, found = self._functions, self.tail(integrand)
+        if not (whole := found.as_sum()).is_Add:
+            return found
+        # One that is read again, as at an end, is an ordinary sum.
+        atom = functions.new_atom(whole)
+        functions.set_slope(atom, functions(self._variable), -integrand)
+        return atom
+
     def _at_end(self, y_of_x: Element, side: int) -> Element:
         functions = self._functions
         if y_of_x is self._time:
@@ -97,18 +107,25 @@ class Integrator:
         functions = self._functions
         outside, integrand = self._constant_part(integrand.reduced(), x)
         atoms = {index: functions.atoms[index] for index in sorted(integrand.indices())}
-        bound = [*integrand.divisors(), *(functions(a) for a in atoms.values() if not a.is_Symbol)]
+        bound = [
+            *integrand.divisors(),
+            *(functions.variable(index) for index, a in atoms.items() if not a.is_Symbol),
+        ]
         free = [
             index
             for index, atom in atoms.items()
-            if atom.is_Symbol and atom not in (x, lam) and not any(part.has(atom) for part in bound)
+            if atom.is_Symbol
+            and atom not in (x, lam, *functions.spelled)
+            and not any(part.has(atom) for part in bound)
         ]
         is_solvable = len(free) == 1 and len(integrand.coefficients(free[0])) <= 3
         terms = []
         for monomial, part in integrand.monomials(free if is_solvable else ()):
             constant, body = self._constant_part(part.reduced(), x)
             inner = _INNER if start == x else x
-            value = functions(sp.Integral(body.as_expr().xreplace({x: inner}), (inner, start, end)))
+            has_sums = any(functions.atoms[index].is_Add for index in body.indices())
+            shown = body.as_sum() if has_sums else body.as_expr()
+            value = functions(sp.Integral(shown.xreplace({x: inner}), (inner, start, end)))
             if start == x:
                 functions.set_slope(value, functions(x), -body)
             terms.append(monomial * constant * value)
@@ -169,9 +186,9 @@ class Integrator:
         """As a function of the time y, if that needs no inverse of the grid but a fraction."""
         functions = self._functions
         equation, x = (self._time - functions(_Y)).numerator(), self._variable
-        if self._moving(equation) == [functions.index(x)] and not any(
-            functions.atoms[index].has(sp.Integral) for index in integrand.indices()
-        ):
+        atoms = (functions.atoms[index] for index in integrand.indices())
+        is_opaque = any(atom.is_Add or atom.has(sp.Integral) for atom in atoms)
+        if self._moving(equation) == [functions.index(x)] and not is_opaque:
             constant, *others = equation.coefficients(functions.index(x))
             if len(others) == 1:  # as for a shift
                 return functions.at(integrand, x, (-constant / others[0]).reduced())

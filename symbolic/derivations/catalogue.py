@@ -98,7 +98,16 @@ CATALOGUE = {
         sampler_error.sampler_error,
         method=True,
         order=Choice(None, MAX_ORDER),
-        formulas=("alpha", "beta", "grid", "span", "start", "parameters"),
+        formulas=(
+            "alpha",
+            "beta",
+            "grid",
+            "span",
+            "start",
+            "model_error",
+            "guidance",
+            "parameters",
+        ),
     ),
     "calibration": Entry(
         "Exact calibration of any method",

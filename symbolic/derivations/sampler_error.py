@@ -5,10 +5,10 @@ import re
 import sympy as sp
 
 from condot.errors import InputError
-from condot.symbolic import path
 from condot.symbolic.algebra.conditions import Condition
 from condot.symbolic.algebra.functions import Undefined
 from condot.symbolic.algebra.series import Imprecise
+from condot.symbolic.derivations import field_formulas as fields
 from condot.symbolic.derivations import symbols as s
 from condot.symbolic.derivations.sampler_results import shortened, show_results
 from condot.symbolic.derivations.step_formulas import (
@@ -52,6 +52,7 @@ def _write(page: Page, expansion: Expansion) -> None:
             "of $h$ that are all round-off are left out."
         )
     _show_setting(page, scheme)
+    fields.show_reference(page, expansion)
     show_steps(page, scheme)
     _show_defect(page, expansion)
     _show_sum(page, expansion)
@@ -91,11 +92,7 @@ def show_conditions(page: Page, conditions: tuple[Condition, ...]) -> None:
 
 
 def _show_setting(page: Page, scheme: Scheme) -> None:
-    page.say("The path, its variance in direction $k$, and the slope of its velocity are")
-    page.stated(path.alpha, scheme.alpha, checked=None, defines=True)
-    page.stated(path.beta, scheme.beta, checked=None, defines=True)
-    page.stated(s.v, s.in_precision(path.variance()), checked=None, defines=True)
-    page.stated(s.A, s.rate(s.v) / (2 * s.v), checked=None, defines=True)
+    fields.show_field(page, scheme)
     first, last = scheme.span
     if scheme.is_uniform:
         page.say("There are $S = 1/h$ steps of one size. Step $n$ starts at")
@@ -108,12 +105,13 @@ def _show_setting(page: Page, scheme: Scheme) -> None:
         )
         page.stated(_GRID, first + (last - first) * scheme.time_map, checked=None, defines=True)
     if scheme.start == "exact":
-        page.say("The first state has the path's own law.")
+        is_own = not fields.has_several_means(scheme)
+        page.say(f"The first state has the {'path' if is_own else 'exact flow'}'s own law.")
     elif scheme.start is not None or scheme.span[0] != 0 or scheme.beta.subs(t, 0) != 1:
         page.say("The first state has the mean 0 and the deviation")
         start = scheme.beta.subs(t, first) if scheme.start is None else scheme.start
         page.stated(named("D_{1,k}(0)"), start, checked=None, defines=True)
-    page.forget(named("t_n"), path.alpha, path.beta, s.v, s.A)
+    page.forget(named("t_n"))
 
 
 def _show_defect(page: Page, expansion: Expansion) -> None:
@@ -142,27 +140,38 @@ def _show_defect(page: Page, expansion: Expansion) -> None:
         page.stated(
             s.local_defect, written(term * h**power, Remainder(h ** (power + 1))), checked=agrees
         )
-    page.say(order_sentence(power, last, scheme), provided=agrees)
+    if expansion.is_stochastic and expansion.defect.lasting.terms:
+        page.say("So in general the method does not tend to the exact flow.", provided=agrees)
+    else:
+        page.say(order_sentence(power, last, scheme), provided=agrees)
 
 
 def _show_sum(page: Page, expansion: Expansion) -> None:
     total, course = expansion.scale, expansion.course
     error = "The log scale error $e_k$ is the sum of the defects."
+    if not course.is_own_field:
+        error = (
+            "The log scale error $e_k$ is the sum of the defects, plus that of the flow with the "
+            "slope $A_k$."
+        )
     if expansion.is_stochastic:
         page.say(
             "New noise replaces the old state, and with it the old error. Of a relative error of "
-            "the variance, the exact process carries to the end the share"
+            f"the variance, the {'exact process' if course.is_own_field else 'limit $h → 0$'} "
+            "carries to the end the share"
         )
         page.stated(
             _SHARE,
-            expansion.damping.formula.xreplace({course.variance: s.v}),
+            fields.with_names(expansion.damping.formula, expansion),
             checked=None,
             defines=True,
         )
         error = (
             "The variance's last relative error is the sum of the steps' own, each times that and "
             "times what the later steps' factors differ from the exact ones. The log scale error "
-            "is half the logarithm of 1 plus that sum."
+            "is half the logarithm of 1 plus that sum"
+            + ", less $log(σ_k √{λ_k})$" * fields.has_several_means(expansion.scheme)
+            + "."
         )
     page.say(
         f"{error} By the Euler–Maclaurin formula, the usual steps sum to the integrals of "

@@ -9,16 +9,19 @@ import sympy as sp
 from condot.symbolic import path
 from condot.symbolic.algebra.conditions import Condition
 from condot.symbolic.checking.extrapolation import Claim
+from condot.symbolic.derivations import field_formulas as fields
 from condot.symbolic.derivations import symbols as s
 from condot.symbolic.metric import METRICS, W2, Metric
-from condot.symbolic.notation import Remainder, by_name, named, written
-from condot.symbolic.path import h, lam, mu
+from condot.symbolic.notation import Remainder, name_of, named, written
+from condot.symbolic.path import h, lam
 from condot.symbolic.sampler_error import analysis
 from condot.symbolic.sampler_error.assumptions import Assumptions
 from condot.symbolic.sampler_error.total import Expansion
+from condot.symbolic.scheme import Scheme
 from condot.symbolic.typeset.page import Page
 
 _MAX_SIZE = 2500  # operations in a result that is shown
+_OUTPUT_MEAN = named("m\u0302_k")
 
 
 def show_results(page: Page, expansion: Expansion, assumptions: Assumptions) -> None:
@@ -33,13 +36,15 @@ def show_results(page: Page, expansion: Expansion, assumptions: Assumptions) -> 
 def shortened(expression: sp.Expr, expansion: Expansion, size: int) -> sp.Expr | None:
     """With v_k, and an exponential α_t, by name; None if it has more than `size` operations."""
     course, alpha = expansion.course, expansion.scheme.alpha
-    names = {course.variance: s.v}
+    names = {x: fields.VARIANCES[precision] for precision, x in course.variances.items()}
     for part in expression.atoms(sp.exp) if isinstance(alpha, sp.exp) else ():
         if part.free_symbols == alpha.free_symbols and (
             power := (course.functions(part.exp) / course.functions(alpha.exp)).rational()
         ):
             names[part] = path.alpha ** sp.S(power)
     short = expression.xreplace(names)
+    if not course.is_own_field:  # two precisions make every operation a long one
+        size //= 5
     return short if sum(bool(x.args) for x in sp.preorder_traversal(short)) <= size else None
 
 
@@ -58,7 +63,7 @@ def _show_expansion(
     """Gives the names of the coefficients that are not 0."""
     series, scheme = expansion.log_scale_error, expansion.scheme
     limit = analysis.known_below(expansion)
-    arguments = {"lam": lam, **by_name(scheme.parameters)}
+    arguments = fields.arguments(scheme)
     powers = [
         n for n in range(0 if 0 in series.terms else 1, expansion.order + 1) if n < series.limit
     ]
@@ -73,6 +78,8 @@ def _show_expansion(
     else:  # logarithms may come with it
         remainder = h ** (sp.S(limit) - named("o"))
     start = "Against the target's own deviation, the" if scheme.span[1] != 1 else "So the"
+    if fields.has_several_means(scheme):
+        start = f"So against ${fields.DEVIATION}$, the"
     page.say(f"{start} log scale error is")
     page.stated(s.log_error, written(*terms, Remainder(remainder)), checked=None)
     for name in (*(f"h^{n}" for n in powers if n not in names), "error"):
@@ -128,14 +135,27 @@ def _explain_end(page: Page, expansion: Expansion, limit: Fraction, *, has_remai
 
 def _state_order(page: Page, expansion: Expansion, names: dict[int, sp.Symbol]) -> None:
     if 0 in names:
-        page.say("No number of steps removes $E_{k,0}$: it comes from the start and the last time.")
+        page.say(
+            f"No number of steps removes $E_{{k,0}}$: it comes from {_floor_causes(expansion)}."
+        )
     if first := next((n for n in names if n), None):
-        own = expansion.usual_defect.first - 1
+        is_off_flow = expansion.is_stochastic and expansion.defect.lasting.terms
+        own = first if is_off_flow else expansion.usual_defect.first - 1
         cause = " The ends set it, and not the usual steps." * (first < own)
         cause += " The lower terms of the defect integrate to 0." * (first > own)
         page.say(f"Wherever $E_{{k,{first}}} ≠ 0$, the sampler has order {first}.{cause}")
     elif analysis.known_below(expansion) == math.inf:
         page.say(f"No power of $h$ up to $h^{{{expansion.order}}}$ occurs. Ask for a higher order.")
+
+
+def _floor_causes(expansion: Expansion) -> str:
+    scheme = expansion.scheme
+    causes = ["the model's error"] * (scheme.model_error != 0)
+    causes += ["the new noise"] * (expansion.is_stochastic and fields.has_several_means(scheme))
+    ends = [x.subs(path.t, end) for x in (scheme.alpha, scheme.beta) for end in scheme.span]
+    if not causes or ends != [0, 1, 1, 0] or scheme.start not in (None, "exact"):
+        causes += ["the start", "the last time"]
+    return " and ".join(filter(None, [", ".join(causes[:-1]), causes[-1]]))
 
 
 def _show_zeros(
@@ -144,19 +164,22 @@ def _show_zeros(
     zeros, name = analysis.zeros_of(expansion, power), f"$E_{{k,{power}}}$"
     everywhere = tuple(values for values in zeros.everywhere if _may_hold(conditions, values))
     page.vanishes_at, zeros = everywhere, replace(zeros, everywhere=everywhere)
+    precisions = " and ".join(f"${name_of(x, {})}$" for x in expansion.scheme.field.precisions)
     for n, values in enumerate(zeros.everywhere):
-        page.say("or where" if n else f"{name} is 0 for every $λ_k$ where")
+        page.say("or where" if n else f"{name} is 0 for every {precisions} where")
         for symbol, value in values.items():
             page.stated(symbol, value, checked=None)
     for n, (symbol, value) in enumerate(zeros.roots):
-        page.say("or where" if n else f"For one given $λ_k$, {name} is 0 at this value, if real:")
-        others = by_name(x for x in expansion.scheme.parameters if x != symbol)
+        page.say(
+            "or where" if n else f"For one given {precisions}, {name} is 0 at this value, if real:"
+        )
+        others = {key: x for key, x in fields.arguments(expansion.scheme).items() if x != symbol}
         if (short := shortened(value, expansion, _MAX_SIZE)) is not None:
             page.stated(symbol, short, checked=None)
         else:
             page.say("a parameter has a value that is too long to show. The results hold it.")
         about = f"A value of ${page.names[symbol]}$ at which {name} is 0."
-        page.result_as_it_stands(f"root_{n + 1}", about, value, lam=lam, **others)
+        page.result_as_it_stands(f"root_{n + 1}", about, value, **others)
         page.restrict(f"root_{n + 1}", conditions, solves=symbol.name)
     if conditions and (zeros.everywhere or zeros.roots):
         page.say("Such a value counts only where the conditions hold.")
@@ -180,22 +203,28 @@ def _may_hold(conditions: tuple[Condition, ...], values: dict[sp.Symbol, sp.Expr
 def _show_distance(
     page: Page, expansion: Expansion, scale: dict[int, sp.Symbol], assumptions: Assumptions
 ) -> None:
-    series, arguments = expansion.mean_error, {"lam": lam, **by_name(expansion.scheme.parameters)}
+    scheme, series = expansion.scheme, expansion.mean_error
+    is_absolute = fields.has_several_means(scheme)
+    arguments = fields.arguments(scheme, with_means=is_absolute)
     series = series.cut((analysis.first_power(series) or math.inf) + 1)
     mean = {int(n): named(f"M_{{k,{n}}}") for n in series.terms}
     singular = _singular_powers(expansion.mean.limits, int(series.limit) - 1)
     remainder = h ** (sp.S(series.limit) - named("o") * int(series.limit in singular))
+    output, limit_value = (_OUTPUT_MEAN, fields.MEAN) if is_absolute else (s.mean_scale, 1)
     page.say(
-        "The output's mean is $D_{2,k} μ_k$. The same sums, of the steps' errors of the mean, give"
+        f"The output's mean is ${output if is_absolute else 'D_{2,k} μ_k'}$. The same sums, of the "
+        "steps' errors of the mean, give"
     )
     terms = (name * h**n for n, name in mean.items())
-    page.stated(s.mean_scale, written(1, *terms, Remainder(remainder)), checked=None)
+    page.stated(output, written(limit_value, *terms, Remainder(remainder)), checked=None)
     if series.limit in singular:
         page.say("Here $o$ is any positive number.")
     values = {name: series[n].as_sum() for n, name in mean.items()}
     for n, name in mean.items():
         _offer(page, expansion, name, values[name])
-        about = f"The coefficient of $h^{{{n}}}$ in the mean's relative error."
+        about = (
+            f"The coefficient of $h^{{{n}}}$ in the mean's {'relative ' * (not is_absolute)}error."
+        )
         page.result_as_it_stands(f"mean h^{n}", about, name, **arguments)
         page.restrict(f"mean h^{n}", assumptions.needed(mean=n))
     claimed = {(n, 0): values.get(mean.get(n), sp.S.Zero) for n in range(math.ceil(series.limit))}
@@ -203,6 +232,7 @@ def _show_distance(
 
     limit = min(series.limit, expansion.log_scale_error.limit)
     values |= {name: page.coefficients[n] for n, name in scale.items()}
+    values[fields.DEVIATION] = expansion.reference[0]
     singular += page.claims["log scale error"].singular
     for metric in METRICS.values():
         shares = {(n, 0): x for n, x in analysis.distance_terms(metric, scale, mean, limit).items()}
@@ -213,7 +243,8 @@ def _show_distance(
         if not shares:
             page.say("That is too little for the leading term of $J_S$.")
             return
-        result = _show_share(page, metric, shares, expansion.scheme.parameters)
+        shares = {key: fields.against_reference(x, scheme) for key, x in shares.items()}
+        result = _show_share(page, metric, shares, scheme)
         offset = min(shares)[0] // 2  # the errors' first power; cross terms are higher by that
         last = max(shares)[0] - offset
         page.restrict(result, assumptions.needed(scale=last, mean=min(last, series.limit - 1)))
@@ -226,7 +257,7 @@ def _show_share(
     page: Page,
     metric: Metric,
     shares: dict[tuple[int, int], sp.Expr],
-    parameters: tuple[sp.Symbol, ...],
+    scheme: Scheme,
 ) -> str:
     """Show one direction's leading share of a metric, and return the name of that result."""
     if metric is W2:
@@ -239,5 +270,5 @@ def _show_share(
     letter = metric.symbol or f"`{metric.key}`"
     page.stated(named(f"{letter}_{{S,k}}"), share, checked=None, defines=True)
     about = f"The leading part of one direction's share of {whole}."
-    page.result_as_it_stands(result, about, h=h, lam=lam, mu=mu, **by_name(parameters))
+    page.result_as_it_stands(result, about, h=h, **fields.arguments(scheme, with_means=True))
     return result

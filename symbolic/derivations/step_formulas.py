@@ -9,6 +9,7 @@ from condot.symbolic import path
 from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.derivations import symbols as s
 from condot.symbolic.expansion.defect import field_symbols
+from condot.symbolic.field import EXACT_FIELD
 from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, STEP_SHARE, Evaluation, Step
 from condot.symbolic.methods.memory import KeptScalar
 from condot.symbolic.methods.method import LONG_RUN, Pattern
@@ -73,8 +74,7 @@ def _definitions(step: Step, scheme: Scheme) -> tuple[_Definitions, _Definitions
         if not is_inlined and not state.is_Symbol:
             stages.append((named(f"Y_{{n,{len(stages) + 1}}}"), state))
             state = stages[-1][0]
-        time, lift = _scalar(call.time, scheme), _scalar(call.lift, scheme)
-        return [_slope(kind, time, lift) * state for kind in call.predictions]
+        return [_slope(kind, call, scheme) * state for kind in call.predictions]
 
     count = max(len(other.kept_states) for other in pattern)
     ages = max((source.age for form in step.forms() for source, _ in form), default=0)
@@ -120,12 +120,20 @@ def _scalar(expression: sp.Expr, scheme: Scheme) -> sp.Expr:
     return shown
 
 
-def _slope(kind: str, time: sp.Expr, lift: sp.Expr) -> sp.Expr:
+def _slope(kind: str, call: Evaluation, scheme: Scheme) -> sp.Expr:
+    time, lift = _scalar(call.time, scheme), _scalar(call.lift, scheme)
     if kind == "velocity":
         return _SLOPE(time)
+    if scheme.field != EXACT_FIELD and lift == 1:  # then write it by the velocity's slope
+        slope = path.prediction_from_velocity(kind, s.A).xreplace({path.x: 1})
+        jet = {symbol: f(call.time) for symbol, f in zip(path.JET, SCHEDULES, strict=True)}
+        return _scalar(sp.factor(slope).xreplace(jet), scheme).xreplace({s.A: _SLOPE(time)})
     slope = sp.cancel(path.prediction(kind).diff(path.x) * path.variance())
     values = {symbol: function(time) for symbol, function in zip(path.JET, SCHEDULES, strict=True)}
     values |= {path.w: 1 / lam, path.beta: lift * values[path.beta]}
+    if scheme.field != EXACT_FIELD:
+        slope = scheme.field.prediction(kind).diff(path.x)
+        return scheme.field.in_precisions(slope).xreplace(values)
     variance = _VARIANCE(time) if lift == 1 else path.variance().xreplace(values)
     return slope.xreplace(values) / variance
 
@@ -148,6 +156,11 @@ def describe_defect(defect: Defect, pattern: Pattern) -> str:
         if defect.is_stochastic
         else "The local defect is $δ_k(n) = log(Y_{n+1}/Y_n) − ∫ A_k dt$, over the step."
     )
+    if defect.is_stochastic and defect.lasting.terms:
+        text += (
+            " This field leaves that law even in the limit $h → 0$, so the integral of that "
+            "limit's rate over the step is subtracted."
+        )
     if memory_size(pattern):
         text += (
             f" Wherever the method starts, from step {defect.settling} on the terms below no "

@@ -11,6 +11,7 @@ from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.algebra.functions import Functions
 from condot.symbolic.algebra.roots import common_zeros, factors_in, roots_of
 from condot.symbolic.algebra.series import Series, SeriesRing, expand
+from condot.symbolic.field import EXACT_FIELD
 from condot.symbolic.metric import Metric, gap_squared
 from condot.symbolic.path import lam, mu, t
 from condot.symbolic.sampler_error.course import Course, Jet, general_course, own_course
@@ -32,7 +33,9 @@ def expansion_of(scheme: Scheme, order: int | None, *, further: int = 1) -> Expa
     course, tableau, negligible = own_course(scheme), scheme.method.tableau, 0
     if tableau and tableau.is_rounded:
         course.functions.is_rounded = True
-        negligible = leading_defect(tableau, condot=scheme.is_condot)[0]
+        negligible = leading_defect(
+            tableau, condot=scheme.is_condot and scheme.field == EXACT_FIELD
+        )[0]
     if order is not None:
         return Expansion(scheme, course, order, negligible)
     order = max(negligible - 1, 1)
@@ -152,7 +155,7 @@ def zeros_of(expansion: Expansion, power: int) -> Zeros:
         solved = [(symbol, values) for symbol, values in choices if values is not None]
         symbol, own = min(solved, key=lambda pair: len(pair[1]), default=(None, []))
         unsolved |= not solved
-        roots += [(symbol, value.as_expr()) for value in own if value.has(lam)]
+        roots += [(symbol, value.as_expr()) for value in own if value.has(*scheme.field.precisions)]
     allowed = (pair for pair in roots if _is_allowed(scheme, functions, dict([pair])))
     return Zeros(tuple(everywhere), tuple(allowed), unsolved)
 

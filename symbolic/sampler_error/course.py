@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from typing import get_args
 
 import sympy as sp
 
 from condot.symbolic import path
 from condot.symbolic.algebra.conditions import Condition, Interval, Relation
-from condot.symbolic.algebra.fractions import Element
+from condot.symbolic.algebra.fractions import MAX_ATOMS, Element
 from condot.symbolic.algebra.functions import Functions
+from condot.symbolic.field import EXACT_FIELD, Field
 from condot.symbolic.methods.flow import SCHEDULES
 from condot.symbolic.methods.operands import Prediction
-from condot.symbolic.path import lam, t
+from condot.symbolic.path import t
 from condot.symbolic.scheme import FRACTION, Scheme
 
 LIFT = sp.Dummy("lift", positive=True)  # stands for `Evaluation.lift`
@@ -28,9 +29,13 @@ class Course:
         time: The time, as a function of the variable. On the uniform grid they are the same.
         span: The times at the ends, which the formula for the time may reach only as limits.
         schedules: α, α′, β and β′, by the functions that stand for them in a step.
-        slopes: Each prediction is slope·x + offset·μ.
+        slopes: Each of the model's predictions is slope·x + offset.
         offsets: None if the mean is of no interest.
-        log_deviation: Half the logarithm of the path's variance.
+        variance: The path's variance. If the field has several Gaussians, the path is the first's.
+        log_deviation: Half the logarithm of that variance.
+        mean: The first Gaussian's mean. If it is the only one, all is for each unit of it, so 1.
+        variances: The variance on each Gaussian's path, by the Gaussian's precision.
+        is_own_field: Whether the model's field is the path's own, with no guidance and no error.
         lifted: The predicted data's slope and offset if the noise is `LIFT` times the path's.
     """
 
@@ -44,6 +49,9 @@ class Course:
     offsets: Mapping[Prediction, sp.Expr] | None
     variance: sp.Expr
     log_deviation: sp.Expr
+    mean: sp.Expr = sp.S.One
+    variances: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    is_own_field: bool = True
     lifted: tuple[sp.Expr, ...] = field(default=(), kw_only=True)
 
     @property
@@ -108,18 +116,26 @@ def _course(
     values = dict(zip(path.JET, (alpha, alpha.diff(t), beta, beta.diff(t)), strict=True))
 
     def on_path(expression: sp.Expr) -> sp.Expr:
-        return expression.xreplace({path.w: 1 / lam, **values})
+        return model.in_precisions(expression).xreplace(values)
 
+    model = scheme.field
+    unit = path.mu if len(model.means) > 1 else sp.S.One
     slopes, offsets = (
-        {kind: on_path(_prediction_rate(kind, symbol)) for kind in get_args(Prediction)}
-        for symbol in (path.x, path.mu)
+        {kind: on_path(_affine_parts(model, kind, unit)[n]) for kind in get_args(Prediction)}
+        for n in (0, 1)
     )
-    parts = (_prediction_rate("data", symbol) for symbol in (path.x, path.mu))
+    parts = _affine_parts(model, "data", unit)
     lifted = tuple(on_path(part.xreplace({path.beta: LIFT * path.beta})) for part in parts)
     schedules = dict(zip(SCHEDULES, map(on_path, path.JET), strict=True))
-    variance, functions = on_path(path.variance()), Functions(scheme.positive)
+    # Another field brings its propagator's logarithms, arctangents and powers at each end.
+    functions = Functions(scheme.positive, MAX_ATOMS * (1 if model == EXACT_FIELD else 2))
+    variance = on_path(path.variance())
     functions.bounded.add(variable)
-    interval, spread = Interval(variable, ends), variance.xreplace({t: time})
+    interval = Interval(variable, ends)
+    variances = {
+        precision: on_path(path.variance().xreplace({path.w: 1 / precision}))
+        for precision in model.precisions
+    }
 
     def verdict(factor: Element) -> bool | None:
         expression = factor.as_expr()
@@ -130,18 +146,26 @@ def _course(
 
     for part in (time, time.diff(variable), ends[1] - ends[0], alpha, beta):
         functions.assume_positive(functions(part.xreplace({t: time})), verdict)
-    functions.assume_positive(functions(spread))  # it is a sum of squares
-    for form in (variance, spread):
-        functions.spell(form, lam)
+    if model != EXACT_FIELD:  # the model's time is α over this sum
+        functions.assume_positive(functions((alpha + beta).xreplace({t: time})), verdict)
+    for precision, own in variances.items():
+        spread = own.xreplace({t: time})
+        functions.assume_positive(functions(spread))  # it is a sum of squares
+        for form in (own, spread):
+            functions.spell(form, precision)
     means = offsets if has_mean else None
     logarithm = sp.log(variance) / 2
     steps = functions, variable, ends, time, scheme.span, schedules
-    return Course(*steps, slopes, means, variance, logarithm, lifted=lifted)
+    laws = variance, logarithm, unit, variances
+    return Course(*steps, slopes, means, *laws, model == EXACT_FIELD, lifted=lifted)
 
 
-@cache
-def _prediction_rate(kind: Prediction, symbol: sp.Symbol) -> sp.Expr:
-    return path.prediction(kind).diff(symbol)
+@lru_cache(maxsize=64)
+def _affine_parts(model: Field, kind: Prediction, unit: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """Return a prediction's slope, and its value at x = 0 with `unit` for the first mean."""
+    answer = model.prediction(kind)
+    offset = sp.Add(*(answer.diff(mean) * mean for mean in model.means))
+    return answer.diff(path.x), offset.xreplace({path.mu: unit})
 
 
 class Jet(sp.Function):  # type: ignore[misc]

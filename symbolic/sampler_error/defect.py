@@ -5,7 +5,7 @@ no longer depends on how long ago that was.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import chain, islice, repeat
 from typing import TypeVar
@@ -34,12 +34,14 @@ class Defect:
         change: Its factor g, the variance of its new noise, and its drift from the path's mean.
         log_factor: log g, less the logarithm of the exact flow's factor.
         variance: The relative error of the variance, after a step from the path's own law.
+        lasting: The part of the step's log scale error that is the field's, and not the method's.
     """
 
     settling: int
     change: Law
     log_factor: Series
     variance: Series
+    lasting: Series
 
     @property
     def is_stochastic(self) -> bool:
@@ -47,8 +49,9 @@ class Defect:
 
     @property
     def log_scale_error(self) -> Series:
-        """The local defect: the log scale error after a step from the path's own law."""
-        return (self.variance + 1).log() / 2 if self.is_stochastic else self.log_factor
+        """The local defect: what the method adds to the log scale error in a step."""
+        whole = (self.variance + 1).log() / 2 if self.is_stochastic else self.log_factor
+        return whole - self.lasting
 
 
 def memory_size(pattern: Pattern) -> int:
@@ -130,7 +133,10 @@ def _defect(method: Method, course: Course, order: int, depth: int) -> Defect:
     change = Law(*(x if x.is_zero else to_order(x, order) for x in change))
     parts = [*change, to_order(log_factor, order), to_order(variance, order)]
     parts = [moved(part, course, -settling) if settling else part for part in parts]
-    return Defect(settling, Law(*parts[:3]), *parts[3:])
+    defect = Defect(settling, Law(*parts[:3]), parts[3], parts[4], walk.ring(0))
+    if course.is_own_field:
+        return defect
+    return replace(defect, lasting=lasting_part(defect.log_scale_error, course))
 
 
 def _settled(
@@ -178,5 +184,20 @@ def density(series: Series, course: Course) -> Series:
 
 def integrates_back(found: Series, series: Series, course: Course) -> bool:
     """The check of `density`: whether `found` integrates over a step to `series`."""
-    over_step = _taylor(found, course, lambda k: Fraction(1, k + 1)).shifted(1)
-    return not (over_step * course.functions(course.length) - series).terms
+    return not (
+        _mean_over_step(found, course).shifted(1) * course.functions(course.length) - series
+    ).terms
+
+
+def _mean_over_step(series: Series, course: Course) -> Series:
+    return _taylor(series, course, lambda k: Fraction(1, k + 1))
+
+
+def lasting_part(series: Series, course: Course) -> Series:
+    """Return the part of a step's term that the limit h → 0 has too, over the same time.
+
+    That is the integral of its first-order rate. It is 0 if the limit follows the path's own law.
+    """
+    if course.is_own_field or series.limit <= 1 or not series[1]:
+        return series.ring(0)
+    return _mean_over_step(Series(series.ring, {1: series[1]}, series.limit), course)

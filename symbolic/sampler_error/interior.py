@@ -21,7 +21,7 @@ from condot.symbolic.algebra.functions import Functions, Undefined
 from condot.symbolic.algebra.roots import roots_of
 from condot.symbolic.algebra.series import Limit, Series, SeriesRing, expand
 from condot.symbolic.algebra.zeros import Curve
-from condot.symbolic.path import lam, t
+from condot.symbolic.path import t
 from condot.symbolic.sampler_error.course import Course, Jet, own_course
 from condot.symbolic.sampler_error.defect import Defect, deep_enough, errors, steps_of, to_order
 from condot.symbolic.sampler_error.ends import is_polynomial
@@ -102,8 +102,12 @@ def _conditions(scheme: Scheme, course: Course, ring: SeriesRing) -> Iterator[Co
         return [key for key in keys if functions.factor(key).has(x)]
 
     # The variance is α²/λ + β², so it has the zeros of α² + β², and none if one of them has none.
-    variance = functions(course.along(course.variance))
-    of_variance = {key for key in doubtful(variance) if functions.factor(key).has(lam)}
+    of_variance = {
+        key
+        for precision, variance in course.variances.items()
+        for key in doubtful(functions(course.along(variance)))
+        if functions.factor(key).has(precision)
+    }
     leads, path = list(ring.leads), (scheme.alpha, scheme.beta)
     plain = Functions(scheme.positive)
     plain.bounded.add(t)

@@ -1,20 +1,25 @@
 """Sum the steps' errors: integrals over the path, and what the first and the last steps add."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+
+import sympy as sp
 
 from condot.errors import InputError, excerpt
 from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.algebra.integration import Integrator
 from condot.symbolic.algebra.series import Limit, Series
+from condot.symbolic.field import EXACT_FIELD
 from condot.symbolic.methods.flow import SCHEDULES
-from condot.symbolic.path import lam, t
-from condot.symbolic.sampler_error.course import Course
+from condot.symbolic.path import lam, mu, t
+from condot.symbolic.sampler_error.course import Course, own_course
 from condot.symbolic.sampler_error.damping import damping
-from condot.symbolic.sampler_error.defect import Defect, density, local_defect, moved
+from condot.symbolic.sampler_error.defect import Defect, density, lasting_part, local_defect, moved
 from condot.symbolic.sampler_error.ends import Terms, carried_mean, look_at_end
+from condot.symbolic.sampler_error.exact_flow import ExactFlow, model_time
 from condot.symbolic.sampler_error.interior import look_inside
 from condot.symbolic.scheme import Scheme
 
@@ -61,12 +66,17 @@ class Expansion:
         self.negligible, functions = negligible, course.functions
         self.is_stochastic = any(step.draws for step in scheme.method.pattern)
         self.defect = defect = local_defect(scheme.method, course, order + 1)
-        _require_consistent(defect, scheme)
+        self._flow, plain, rates = None, defect, []
+        if not course.is_own_field:  # the method is judged on the target's own field
+            self._flow = ExactFlow(scheme)
+            plain = local_defect(scheme.method, own_course(replace(scheme, field=EXACT_FIELD)), 2)
+            rates = [functions(plain.log_factor[1].as_expr())]
+        _require_consistent(plain, scheme)
         self.interior = look_inside(scheme, course, defect, order + 1)
         self.integrator = Integrator(
             functions, course.variable, course.ends, course.time, course.span
         )
-        self.damping = damping(defect.log_factor, course, self.integrator)
+        self.damping = damping([defect.log_factor[1], *rates], scheme, course, self.integrator)
         self._ends = [
             look_at_end(scheme, course, defect, self.damping, n, order + 1) for n in (0, 1)
         ]
@@ -96,7 +106,11 @@ class Expansion:
         return Terms(*(series.cut(self.interior.limit + 1) for series in terms))
 
     def _significant(self, series: Series) -> Series:
-        kept = {n: c.reduced() for n, c in series.terms.items() if n >= self.negligible}
+        if self.negligible:
+            lasting = lasting_part(series, self.course)
+            own = {n: c for n, c in (series - lasting).terms.items() if n >= self.negligible}
+            series = Series(self.ring, own, series.limit) + lasting
+        kept = {n: c.reduced() for n, c in series.terms.items()}
         fractional = [n for n in kept if n != int(n)]
         return Series(self.ring, kept, min([series.limit, *fractional]))
 
@@ -105,8 +119,20 @@ class Expansion:
         """Squared."""
         scheme, first = self.scheme, self.scheme.span[0]
         noise = self.course.schedules[SCHEDULES[2]] if scheme.start is None else scheme.start
-        variance = self.course.variance if isinstance(noise, str) else noise**2
-        return self.course.functions(variance.subs(t, first))
+        if not isinstance(noise, str):
+            return self.course.functions((noise**2).subs(t, first))
+        own = self.course.functions(self.course.variance.subs(t, first))
+        return own * self.course.functions.exp(self._of_flow(ExactFlow.log_scale, 0) * 2)
+
+    def _of_flow(self, quantity: Callable[..., sp.Expr], *sides: int | None) -> Element:
+        """Return a quantity of the exact flow at the run's first (0) or last (1) time, or at the
+        flow's own end (None)."""
+        scheme, functions = self.scheme, self.course.functions
+        if self._flow is None:
+            return functions.zero
+        time = model_time(scheme)
+        times = (sp.S.One if n is None else time.subs(t, scheme.span[n]) for n in sides)
+        return functions(quantity(self._flow, *times))
 
     @cached_property
     def scale(self) -> Sum:
@@ -120,14 +146,16 @@ class Expansion:
         relative = variance / first.at(reached.time, self.course.variance)
         before, after = (last.at(point.time, self.course.variance) for point in last.points[-2:])
         gain = final.factor**2 * before / after
-        if not self.is_stochastic:
-            return self._added(relative.log() / 2, gain.log() / 2)
-        so_far = (relative - 1) * self.damping.at(first, reached.offset)
+        share = self.damping.at(first, reached.offset)
         growth = gain / self.damping.at(last, last.points[-2].offset)
+        if not self.is_stochastic:
+            relative *= share / self.damping.at(first, first.points[0].offset)
+            return self._added(relative.log() / 2, growth.log() / 2)
+        so_far = (relative - 1) * share
         return self._carried(1, self.order, so_far, growth, gain + final.variance / after - 1)
 
     def _added(self, so_far: Series, final: Series) -> Sum:
-        """The sum of the steps' log factors."""
+        """Sum the steps' log factors, and add what the model's own flow does."""
         first, last = self._ends
         usual = [first.usual_step(n).log_factor for n in range(len(first.walk.points) - 1)]
         start, finish = so_far - self.ring.sum(usual), final - last.usual_step(0).log_factor
@@ -141,6 +169,9 @@ class Expansion:
         logarithm = self._logarithm(0, limits, [so_far, final])
         start, finish = (self._without_round_off(part) for part in parts)
         integrals = found.map(self.integrator.whole)
+        if self._flow:  # a consistent deterministic method tends to the model's flow
+            early, late = (self._of_flow(ExactFlow.log_scale, side) for side in (0, 1))
+            integrals += late - early + self._of_flow(ExactFlow.model_bias, 0, 1)
         return Sum(step, found, integrals, start, finish, (limits[0], limits[1]), logarithm)
 
     def _without_round_off(self, part: Series) -> Series:
@@ -148,11 +179,18 @@ class Expansion:
         return Series(self.ring, kept, min(part.limit, self.order + 1))
 
     def _carried(
-        self, which: int, order: int, so_far: Series, growth: Series, final: Series
+        self,
+        which: int,
+        order: int,
+        so_far: Series,
+        growth: Series,
+        final: Series,
+        lasting: Element | None = None,
     ) -> Sum:
         """The last Y of Y ↦ exp(c·log factor)·Y + term, for `Terms[which]`.
 
         `so_far` is Y after the first steps, and the last step is Y ↦ growth·Y + final.
+        `lasting` is the integral of the density's term in h⁰, if that is known in another form.
         """
         course, (first, last), power = self.course, self._ends, 2 if which == 1 else 1
         gain, step = self._usual.log_factor * power, self._usual[which].cut(order + 2)
@@ -173,10 +211,19 @@ class Expansion:
 
         gains = density(gain, course)
         if step.terms:
-            tail = gains.cut(limit + 1 - step.first).map(self.integrator.tail)
+            # Beside a lasting term, even the leading coefficient holds these integrals.
+            integral = self.integrator.opaque_tail if step.first <= 1 else self.integrator.tail
+            tail = gains.cut(limit + 1 - step.first).map(integral)
             step = step * (tail - gain).exp()
         found = density(step.cut(limit + 1), course)
-        integrals = found.map(self.integrator.whole)
+        integrals = Series(
+            self.ring,
+            {
+                n: self.integrator.whole(term) if n or lasting is None else lasting
+                for n, term in found.terms.items()
+            },
+            found.limit,
+        )
         if start.terms:
             start = start * gains.cut(limit - start.first).map(self.integrator.whole).exp()
         start, usual = start.cut(limit), last.usual_step(0)
@@ -185,8 +232,14 @@ class Expansion:
         limits[1] = min(
             limits[1], final.before_logarithms().limit, growth.before_logarithms().limit + size
         )
-        is_plain = min(indirect) > min(limits)
-        logarithm = self._logarithm(which, limits, [so_far, final]) if is_plain else None
+        logarithm = self._logarithm(which, limits, [so_far, final])
+        if min(indirect) <= min(limits) and logarithm is not None:
+            # The last steps' factors have terms c/n too, and they multiply what Y is by then.
+            residue = last.residues[0]
+            if residue is None or size != 0 or indirect[0] <= min(limits):
+                logarithm = None
+            else:
+                logarithm -= residue * (start + integrals)[0] * power
         logarithm = logarithm and logarithm * growth[0]
         start, finish = map(self._without_round_off, (start, finish))
         return Sum(step, found, integrals, start, finish, (limits[0], limits[1]), logarithm)
@@ -205,10 +258,20 @@ class Expansion:
         return -self.course.functions.sum(known).reduced() if known == residues else None
 
     @cached_property
+    def reference(self) -> tuple[sp.Expr, sp.Expr]:
+        """The standard deviation and the mean at the exact flow's end."""
+        functions = self.course.functions
+        deviation = functions(1 / sp.sqrt(lam))
+        scale = functions.exp(self._of_flow(ExactFlow.log_scale, None)) * deviation
+        drift = self._of_flow(ExactFlow.drift, None) * deviation
+        return scale.as_expr(), mu + drift.as_sum()
+
+    @cached_property
     def log_scale_error(self) -> Series:
-        """Against the target itself."""
+        """Measured from the end of the exact flow. For one Gaussian, that is the target."""
         functions, total = self.course.functions, self.scale.total
         own = (total + 1).log() / 2 if self.is_stochastic else total
+        own -= self._of_flow(ExactFlow.log_scale, None)
         return (own + functions.log(self._last_variance * functions(lam)) / 2).map(Element.reduced)
 
     @property
@@ -226,15 +289,27 @@ class Expansion:
     def _mean(self, order: int) -> Sum:
         first, last = (end.walk for end in self._ends)
         reached, final = first.points[-1], last.change()
-        so_far = carried_mean(first, -1, reached.law.drift, self.damping.at(first, reached.offset))
+        scheme, functions, drift = self.scheme, self.course.functions, reached.law.drift
+        inherited = functions.zero  # what lasts of the first state's drift
+        if scheme.start == "exact" and (offset := self._of_flow(ExactFlow.drift, 0)):
+            offset *= functions(sp.sqrt(self.course.variance.subs(t, scheme.span[0])))
+            drift += reached.law.factor * offset
+            share = self.damping.at(first, first.points[0].offset)
+            inherited = carried_mean(first, 0, first.ring(offset), share)[0]
+        so_far = carried_mean(first, -1, drift, self.damping.at(first, reached.offset))
+        lasting = None
+        starts_on_flow = scheme.start == "exact" or scheme.alpha.subs(t, scheme.span[0]) == 0
+        if starts_on_flow and not self.is_stochastic and scheme.model_error == 0:
+            lasting = self._of_flow(ExactFlow.drift, 1) - inherited  # the limit stays on the flow
         one = last.ring(1)
         before = carried_mean(last, -2, one, self.damping.at(last, last.points[-2].offset))
         growth = carried_mean(last, -1, final.factor, one) / before
-        return self._carried(2, order, so_far, growth, carried_mean(last, -1, final.drift, one))
+        ending = carried_mean(last, -1, final.drift, one)
+        return self._carried(2, order, so_far, growth, ending, lasting)
 
     @cached_property
     def mean(self) -> Sum:
-        """The mean's error against the path's, in the last deviation and for each unit of μ.
+        """The mean's error against the path's, in units of the path's last deviation.
 
         It goes up to its first term in h, or to that of the log scale error if that is lower.
         """
@@ -245,9 +320,12 @@ class Expansion:
 
     @cached_property
     def mean_error(self) -> Series:
-        """D2 − 1, as far as `mean` goes."""
+        """The mean's error, as far as `mean` goes. For one Gaussian it is relative: D2 − 1."""
         functions = self.course.functions
         gap = functions(self.course.alpha.subs(t, self.scheme.span[1])) - 1
+        gap *= functions(self.course.mean)
+        if target := self._of_flow(ExactFlow.drift, None):
+            gap -= target / functions(sp.sqrt(lam))
         deviation = functions.power(self._last_variance, functions.number(_HALF))
         return (self.mean.total * deviation + gap).map(Element.reduced)
 

@@ -21,7 +21,7 @@ _FIRST, _MEAN = "first", "mean"
 
 
 class Law(NamedTuple):
-    """A state as factor·(the first state) + noise + (α + drift)·μ, with the noise's variance."""
+    """A state as factor·(the first state) + noise + α·μ + drift, with the noise's variance."""
 
     factor: Series
     variance: Series
@@ -77,7 +77,7 @@ class Walk:
         time = self.time(offset)
         self._x: _Weights = {_FIRST: ring(1)}
         if course.offsets is not None and has_mean:
-            self._x[_MEAN] = self.at(time, course.alpha)
+            self._x[_MEAN] = self.at(time, course.alpha * course.mean)
         self.points = [Point(offset, time, self._law(time))]
 
     def place(self, offset: Element) -> Series:
@@ -176,7 +176,7 @@ class Walk:
         draws = (weight for key, weight in self._x.items() if key not in (_FIRST, _MEAN))
         drift = zero
         if self.course.offsets is not None:
-            drift = self._x.get(_MEAN, zero) - self.at(time, self.course.alpha)
+            drift = self._x.get(_MEAN, zero) - self.at(time, self.course.alpha * self.course.mean)
         return Law(self._x.get(_FIRST, zero), self.ring.sum(q * q for q in draws), drift)
 
     def change(self, n: int = -1) -> Law:

@@ -159,7 +159,7 @@ class Derivation:
         Args:
             plot: An image file for the exact error, and what each derived term leaves of it.
             **values: Numbers for `lam`, `mu` and the parameters. By default `lam` is 4, `mu` is 1,
-                and the parameters are 0.3, 0.4, …
+                and the parameters are 0.3, 0.4, … With guidance, `lam_u` is 1 and `mu_u` is −1/2.
 
         Returns:
             The comparison, which is true if every coefficient agrees, and prints as a table.

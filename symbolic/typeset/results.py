@@ -21,6 +21,8 @@ _GLOSSARY = {
     "lam": "the precision, 1/variance",
     "w": "the target's variance",
     "mu": "the target's mean",
+    "lam_u": "the unconditional precision",
+    "mu_u": "the unconditional mean",
     "t": "the time, from 0 (noise) to 1 (data)",
     "h": "the step's size",
     "S": "the number of steps",

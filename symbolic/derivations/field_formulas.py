@@ -1,0 +1,103 @@
+"""Show a field with guidance or a model error, and the law from which errors are then measured."""
+
+import sympy as sp
+
+from condot.symbolic import path
+from condot.symbolic.derivations import symbols as s
+from condot.symbolic.field import EXACT_FIELD, at_model_time
+from condot.symbolic.guidance import GuidedField, constant_scale, lam_u
+from condot.symbolic.notation import by_name, named, written
+from condot.symbolic.path import lam, t
+from condot.symbolic.sampler_error.total import Expansion
+from condot.symbolic.scheme import Scheme
+from condot.symbolic.typeset.page import Page
+
+DEVIATION, MEAN = sp.Symbol("σ_k", positive=True), named("m_k")  # at the exact flow's end
+VARIANCES = {lam: s.v, lam_u: named("v_{u,k}")}
+_TIME = named("τ")
+
+
+def has_several_means(scheme: Scheme) -> bool:
+    """Return whether the mean's error is absolute, because no one mean can be its unit."""
+    return len(scheme.field.means) > 1
+
+
+def arguments(scheme: Scheme, *, with_means: bool = False) -> dict[str, sp.Symbol]:
+    """Return the arguments of a result: the precisions, perhaps the means, and the parameters."""
+    field = scheme.field
+    return by_name([*field.precisions, *field.means * with_means, *scheme.parameters])
+
+
+def show_field(page: Page, scheme: Scheme) -> None:
+    """Define the variances, and the slope A_k of the model's velocity."""
+    field, is_guided = scheme.field, isinstance(scheme.field, GuidedField)
+    time = t if scheme.is_condot else _TIME
+    definitions = {path.alpha: scheme.alpha, path.beta: scheme.beta}
+    for precision in field.precisions:
+        definitions[VARIANCES[precision]] = path.variance().xreplace({path.w: 1 / precision})
+    if isinstance(field, GuidedField):
+        page.say(
+            "The model is guided. In direction $k$ the conditional Gaussian has the mean $μ_k$ and "
+            "the precision $λ_k$, and the unconditional one has $μ_{u,k}$ and $λ_{u,k}$. The path "
+            "and their variances along it are"
+        )
+    elif field.model_error == 0:
+        page.say("The path, its variance in direction $k$, and the slope of its velocity are")
+    else:
+        page.say("The path and its variance in direction $k$ are")
+    _define(page, definitions)
+    if time != t and (field.model_error != 0 or (is_guided and field.combined(t).has(path.alpha))):
+        page.say("The model was trained on CondOT, and is called at its time")
+        _define(page, {time: at_model_time(t)})
+    slope = sp.Function("slope")
+    own = slope(path.w)
+    if field.model_error != 0:
+        page.say(f"The slope of {'each' if is_guided else 'the'} model's CondOT field is off by")
+        error = sp.Function("ΔA")
+        _define(page, {error(time, lam): s.in_precision(field.model_error).xreplace({t: time})})
+        own = written(own, error(time, 1 / path.w) * (1 if time == t else s.rate(time)))
+    if isinstance(field, GuidedField):
+        name = constant_scale if constant_scale.name not in map(str, scheme.parameters) else None
+        if name and not field.scale.is_Symbol:
+            page.say("The guidance scale is")
+            _define(page, {name: field.scale.xreplace({t: time})})
+        weight = name if name and not field.scale.is_Symbol else field.scale.xreplace({t: time})
+        scale = sp.Dummy()
+        own = GuidedField(scale=scale).combined(own).xreplace({scale: weight})
+    slopes = {slope(1 / x): s.rate(v) / (2 * v) for x, v in VARIANCES.items()}
+    if field != EXACT_FIELD:
+        page.say("So the slope of the model's velocity is")
+    _define(page, {s.A: field.in_precisions(own).xreplace(slopes)})
+
+
+def _define(page: Page, definitions: dict[sp.Expr, sp.Expr]) -> None:
+    for name, value in definitions.items():
+        page.stated(name, value, checked=None, defines=True)
+        page.forget(name)
+
+
+def show_reference(page: Page, expansion: Expansion) -> None:
+    """Define where the exact guided flow ends. Without guidance that is the target, as usual."""
+    if not has_several_means(expansion.scheme):
+        return
+    deviation, mean = expansion.reference
+    page.say(
+        "Errors are measured from where the exact guided flow ends"
+        + ", for models without error" * (expansion.scheme.model_error != 0)
+        + ". On every path from noise to data, its standard deviation and its mean there are"
+    )
+    page.stated(DEVIATION, deviation, checked=None, defines=True)
+    page.stated(MEAN, with_names(mean, expansion, on_condot=True), checked=None, defines=True)
+    page.let({MEAN: mean})
+
+
+def with_names(expression: sp.Expr, expansion: Expansion, *, on_condot: bool = False) -> sp.Expr:
+    """Write the variances along the path by their names."""
+    if on_condot and not expansion.scheme.is_condot:
+        return expression
+    return expression.xreplace({x: VARIANCES[key] for key, x in expansion.course.variances.items()})
+
+
+def against_reference(share: sp.Expr, scheme: Scheme) -> sp.Expr:
+    """Rewrite one Gaussian's share of a metric for the errors of this scheme's field."""
+    return share.xreplace({lam: DEVIATION**-2, path.mu: 1}) if has_several_means(scheme) else share
