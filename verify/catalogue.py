@@ -12,6 +12,7 @@ from condot.verify.theorems import (
     best_grid,
     calibration,
     certificates,
+    guidance,
     guided_law,
     law,
     limit,
@@ -185,6 +186,21 @@ CHECKS = {
         guided_law.guided_law,
         ("beyond the paper",),
         "Under guidance, the output and its distance from the flow's end are a dense sampler's.",
+    ),
+    "guided-flow": _Entry(
+        guidance.flow_end,
+        ("beyond the paper",),
+        "The guided flow, and so DDIM, ends with the deviation σ_c^γ·σ_u^(1−γ) and a ₂F₁ mean.",
+    ),
+    "guided-ddpm": _Entry(
+        guidance.ddpm_limit,
+        ("Bradley and Nakkiran, 2024",),
+        "Guided DDPM tends to another variance than the flow's, and to a larger one if γ > 1.",
+    ),
+    "guided-cancellation": _Entry(
+        guidance.lost_cancellation,
+        ("beyond the paper",),
+        "Under guidance, midpoint's log scale error on CondOT has a term in h².",
     ),
     "mpmath-asymptotics": _Entry(
         arithmetics.mpmath_asymptotics,

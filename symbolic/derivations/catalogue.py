@@ -10,6 +10,7 @@ from condot.symbolic.derivations import (
     defects,
     distance,
     gamma,
+    guidance,
     limit,
     model_error,
     sampler,
@@ -129,6 +130,7 @@ CATALOGUE = {
         ),
         formulas=("model_error", "parameters"),
     ),
+    "guidance": Entry("Classifier-free guidance", guidance.guided_flow),
     "cumulant-defect": Entry(
         "Targets that are not Gaussian",
         cumulants.cumulant_defect,

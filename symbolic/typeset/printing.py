@@ -174,6 +174,11 @@ class Printer:
         if isinstance(expression, sp.Integral | sp.Sum | sp.Product):
             before, body, after = self.operator(expression)
             return before + self.factor(body) + after
+        if isinstance(expression, sp.hyper) and (len(expression.ap), len(expression.bq)) == (2, 1):
+            groups = (expression.ap, expression.bq, [expression.argument])
+            a, b, z = (_listed(map(self.box, group)) for group in groups)
+            apart = Box("; ", ";", 0.45)
+            return Box("₂F₁", "{}_2F_1", 1.5) + bracketed(a + apart + b + apart + z)
         return self._call(expression)
 
     def _term(self, term: sp.Expr, *, first: bool) -> Box:

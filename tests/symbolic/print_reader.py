@@ -26,6 +26,7 @@ SPELLINGS = {
     **{r"\cdot": "·", r"\times": "·", "×": "·", "−": "-", r"\approx": "=", "≈": "=", ":=": "="},
     **dict.fromkeys([">", "≥", "≠", r"\ge", r"\ne"], "="),  # a condition has two sides too
     **{r"\mathrm{E}": "𝔼", r"\,d": "d", r"\infty": "∞"},
+    **dict.fromkeys(["₂F₁", "{}_2F_1"], "hyp2f1"),
     **{rf"\{name}": name for name in FUNCTIONS},
     **{rf"\operatorname{{{name}}}": name for name in FUNCTIONS},
     **{rf"\{size}{x}": x for size in ("left", "Bigl") for x in "(["},
@@ -34,7 +35,7 @@ SPELLINGS = {
 }
 RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 CLOSING = {"(": ")", "[": "]", "{": "}", "⟨": "⟩"}
-ENDS = {"+", "-", "=", ",", "d", "", *CLOSING.values()}
+ENDS = {"+", "-", "=", ",", ";", "d", "", *CLOSING.values()}
 
 
 class MisprintError(AssertionError):
@@ -183,6 +184,9 @@ class Reader:
             return ("Pow", self.group() if self.peek() == "{" else self.atom(), sp.S.Half)
         if token in FUNCTIONS and self.peek() in ("(", "["):
             return (FUNCTIONS[token], self.group())
+        if token == "hyp2f1":
+            parts = [self.take(before) and self.sum() for before in "(,;;"]
+            return self.take(")") and (token, *parts)
         if token in ("∫", "Σ", "∏"):
             return self.operator(token)
         return self.refuse("unknown sign")
@@ -275,6 +279,8 @@ def tree_of(part):
         return body
     if isinstance(part, sp.Subs):
         return ("Subs", tree_of(part.expr), part.variables, list(map(tree_of, part.point)))
+    if isinstance(part, sp.hyper):
+        return ("hyp2f1", *map(tree_of, (*part.ap, *part.bq, part.argument)))
     if isinstance(part, AppliedUndef):
         return ("Call", part.name, *map(tree_of, part.args))
     return ("Add" if isinstance(part, Written) else type(part).__name__, *map(tree_of, part.args))

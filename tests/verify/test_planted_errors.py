@@ -121,6 +121,9 @@ def test_products_that_refuse_every_call(everywhere, cli, error):
         "mixture-rate",
         "any-method",
         "guided-law",
+        "guided-flow",
+        "guided-ddpm",
+        "guided-cancellation",
     }
     names = [name for name in CHECKS if name not in without_products]
     run = cli("verify", "--variances", "2", "--steps", 2, "--check", ",".join(names), "--json")
