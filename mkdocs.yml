@@ -14,6 +14,7 @@ nav:
       - Designing a grid and a method: tutorials/design.ipynb
       - From a trained model to a tuned sampler: tutorials/trained.ipynb
   - A Gaussian target:
+      - any-sampler.md
       - calibrating.md
       - limit.md
       - errors.md

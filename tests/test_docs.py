@@ -69,7 +69,7 @@ def test_examples(page, cli, tmp_path, monkeypatch):
         elif language == "python":
             exec(compile(block, page.name, "exec"), names)
         else:
-            assert language == "sh"  # .ci/run runs these
+            assert language in ("sh", "text")  # .ci/run runs the first kind
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

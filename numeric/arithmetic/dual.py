@@ -74,7 +74,12 @@ class Dual:
         return bool(self.value > other)
 
     def __eq__(self, other: object) -> bool:
-        return bool(self.value == other) and all(x == 0 for x in self.slopes.entries())
+        return bool(self.value == other) and self.is_constant
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether every derivative is exactly 0."""
+        return all(x == 0 for x in self.slopes.entries())
 
 
 def unknowns(values: Sequence[Ball] | Array) -> Array:
@@ -99,8 +104,11 @@ class DualBalls(Balls):
     def _applied(self, name: str, numbers: Sequence[Any]) -> Any:
         values = [x.value if isinstance(x, Dual) else x for x in numbers]
         result = super().apply(name, *values)
+        if name == "power" and numbers[0] == 0 and values[1] > 0:  # 0 for any exponent near this
+            return result
         for n, number in enumerate(numbers):
-            if isinstance(number, Dual):
+            # A constant adds nothing, even where the function is steep, as √0 is.
+            if isinstance(number, Dual) and not number.is_constant:
                 (rate,) = kernel(_derivative(name, n))(self, *values)
                 result = result + Dual(flint.arb(0), number.slopes * rate)
         return result

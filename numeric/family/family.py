@@ -205,4 +205,5 @@ class _TrialSchedule(Schedule):
 
 @lru_cache(maxsize=16)
 def _jet_formulas(signal: sp.Expr, noise: sp.Expr) -> tuple[sp.Expr, ...]:
-    return tuple(path.along(part, signal, noise) for part in path.JET)
+    # sympy writes the derivative of t^p as p·t^p/t, which would be 0/0 at the path's end.
+    return tuple(sp.powsimp(path.along(part, signal, noise), combine="exp") for part in path.JET)

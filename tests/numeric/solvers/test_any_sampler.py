@@ -14,6 +14,7 @@ from condot import InputError, Target, calibrate, sampling_error
 from condot.api.advice import why_not_exact
 from condot.numeric.arithmetic import balls
 from condot.numeric.error import directions_of
+from condot.numeric.error.residuals import ResidualMap
 from condot.numeric.family import Family, FamilyEquations
 from condot.numeric.settings import as_setting
 
@@ -91,6 +92,8 @@ def test_the_best_grid_for_one_variance_is_even_in_an_angle():
         (V, {"method": by_halves}),
         ([0, 1, 4], {"method": "ab2"}),
         ([4], {"method": two_stage, "vary": "eta"}),
+        ([0.25], {"method": "ab2", "beta": "(1-t)^p", "vary": "p"}),
+        ([4], {"method": "ab2", "alpha": "t^p", "vary": "p", "bounds": "p=1:3"}),
         (guided, {}),
     ],
 )
@@ -214,3 +217,16 @@ def test_the_laws_derivatives_are_its_differences(method):
 def test_refusals(options, words):
     with pytest.raises(InputError, match=words):
         calibrate([0, 1], **{"steps": 4, **options})
+
+
+def test_a_tableaus_fast_jacobian_is_the_laws():
+    run, target = as_setting("rk4", (None, None), "shift:3", 5, None, None, None, 30), WITH_MEAN
+    with balls(60) as numbers:
+        point = numbers.array([2, -1, 3]) / 20
+        maps = (
+            FamilyEquations(Family(run, 3), directions_of(target), 60, range(3)),
+            ResidualMap(run.problem(target), target.variances, 3, numbers),
+        )
+        general, fast = (equations(point, jacobian=True) for equations in maps)
+        gaps = [*(general.values - fast.values), *(general.jacobian - fast.jacobian).flat]
+        assert all(abs(gap) < 1e-50 for gap in gaps) and abs(fast.jacobian[0, 0]) > 1e-3
