@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import flint
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from condot.errors import InputError, excerpt
 from condot.numeric.arithmetic.conversion import to_ball
@@ -42,14 +43,13 @@ class Evaluator:
         self._look_up = look_up
 
     def __call__(self, part: sp.Expr) -> Any:
-        if part not in self._known:
-            if self._look_up and (
-                part.is_Symbol or isinstance(part, sp.core.function.AppliedUndef)
-            ):
-                self._known[part] = self._look_up(part)
+        if (value := self._known.get(part)) is None:
+            if self._look_up and isinstance(part, sp.Symbol | AppliedUndef):
+                value = self._look_up(part)
             else:
-                self._known[part] = self._combine(part, [self(inner) for inner in part.args])
-        return self._known[part]
+                value = self._combine(part, [self(inner) for inner in part.args])
+            self._known[part] = value
+        return value
 
     def _combine(self, part: sp.Expr, inner: Sequence[Any]) -> Any:
         numbers = self.arithmetic

@@ -49,6 +49,11 @@ class MethodSteps(CompiledSteps):
     def is_stochastic(self) -> bool:
         return any(step.draws for step, _ in self.runs)
 
+    @property
+    def has_memory(self) -> bool:
+        """Whether any step reads a state that an earlier one kept."""
+        return any(live for _, _, live in self._stretches)
+
     def along(self, setting: Setting) -> "MethodSteps":
         """The same traced steps in a setting that differs only in its numbers."""
         _ = self._stretches, self.is_stochastic  # computed once, and then shared

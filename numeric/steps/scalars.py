@@ -9,6 +9,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import flint
@@ -24,6 +25,8 @@ from condot.symbolic.formula import free_symbols
 from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, Step
 from condot.symbolic.methods.memory import KeptScalar
 
+_END = START + SIZE
+_PLACES = {function.name: place for place, function in enumerate(SCHEDULES)}
 _BLOCK = 1024
 _CLEAR_BITS = 60  # a number with fewer is vague
 _MORE_DIGITS = 250
@@ -81,9 +84,9 @@ class Scalars:
                 late = spread(value(kept[number]))[: count - age] if count > age else ()
                 return np.array([*map(self._ordinary, early), *late], dtype=edges.dtype)
             (time,) = part.args
-            if time not in jets and time in (START, START + SIZE):  # one step's end starts the next
+            if time not in jets and time in (START, _END):  # one step's end starts the next
                 jet = self._setting.schedule.jet(numbers, edges)
-                for end, own in ((START, slice(-1)), (START + SIZE, slice(1, None))):
+                for end, own in ((START, slice(-1)), (_END, slice(1, None))):
                     jets[end] = [
                         x if isinstance(x, int) else spread(x, edges.shape)[own] for x in jet
                     ]
@@ -93,7 +96,7 @@ class Scalars:
             return numbers.ratio(entry, 1) if isinstance(entry, int) else entry
 
         edges = self._setting.times(numbers, self._done, self._done + count)
-        known = {START: edges[:-1], START + SIZE: edges[1:], SIZE: np.diff(edges, axis=0)}
+        known = {START: edges[:-1], _END: edges[1:], SIZE: np.diff(edges, axis=0)}
         value = Evaluator(numbers, {**known, **self._setting.values}, look_up)
         table = np.empty((len(parts), *edges[1:].shape), dtype=edges.dtype)
         for row, part in zip(table, parts, strict=True):
@@ -122,7 +125,7 @@ class Scalars:
         assert isinstance(self._numbers, Balls | MpmathIntervals)
         with finer(self._numbers, _MORE_DIGITS) as numbers:
             start, end = self._setting.times(numbers, self._done, self._done + 1)
-            known = {START: start, START + SIZE: end, SIZE: end - start, **self._setting.values}
+            known = {START: start, _END: end, SIZE: end - start, **self._setting.values}
             value = LimitEvaluator(numbers, self._numbers.digits - 10, known, look_up)
             wanted = [value(part) for part in stretch.wanted]
             kept = [value(part) for part in stretch.step.kept_scalars]
@@ -150,12 +153,13 @@ class Scalars:
         )
 
 
+@lru_cache(maxsize=256)
 def _kept(*parts: sp.Expr) -> set[KeptScalar]:
     return {x for x in free_symbols(parts) if isinstance(x, KeptScalar)}
 
 
 def _entry(jet: Sequence[Any], part: sp.Expr) -> Any:
-    return jet[2] * jet[3] if part.func == NOISE_PRODUCT else jet[SCHEDULES.index(part.func)]
+    return jet[2] * jet[3] if part.name == NOISE_PRODUCT.name else jet[_PLACES[part.name]]
 
 
 def is_vague(table: Array) -> Array:

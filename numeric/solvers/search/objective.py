@@ -40,6 +40,7 @@ class Objective:
 
     Attributes:
         variances: A row for each of the field's variances, with an entry for every direction.
+        counts: How many coordinates each direction stands for.
         unit: The length of the residuals if every relative error were 1.
         positive_rows: The `equations` that are the scale errors of positive variances.
     """
@@ -56,7 +57,7 @@ class Objective:
         self.unit = float(np.sqrt(counts @ sizes**2))
         self.positive_rows = range(int(directions.has_null_direction), len(rows))
         interpolation = np.eye(len(rows)) if interpolation is None else interpolation
-        self.variances, self.counts = variances, counts
+        self.variances, self.counts, self.metric = variances, counts, metric
         self._variances, self._units, self._sizes = (
             list(variances[:, rows]),
             units[rows],

@@ -8,7 +8,7 @@ from condot.numeric.arithmetic import FloatArray
 from condot.numeric.error import Directions
 from condot.numeric.family import Family
 from condot.numeric.solvers.search.objective import FLOATS, Objective
-from condot.numeric.solvers.search.solving import start_points
+from condot.numeric.solvers.search.solving import some_points
 from condot.symbolic.field import EXACT_FIELD
 from condot.symbolic.limit.rational import most_exact_with_poles
 from condot.symbolic.methods.named import METHODS
@@ -27,11 +27,12 @@ def impossibility(family: Family, directions: Directions, objective: Objective) 
     if directions.field != EXACT_FIELD:
         return None
     steps, count = family.steps, len(directions) - directions.has_null_direction
-    if family.size and _can_only_lose_variance(family, points := start_points(family, objective)):
+    if family.size and _can_only_lose_variance(family, points := some_points(family)):
         own = objective.equations(family, points)
         for name, reason in _SHRINKING.items():
             known = replace(family, setting=replace(family.setting, method=METHODS[name]))
-            if np.allclose(own, objective.equations(known, points), 0, 1e-11, equal_nan=True):
+            gaps = abs(own - objective.equations(known, points))
+            if np.isfinite(gaps).any() and not (gaps > 1e-11).any():
                 return f"no choice can be exact: {reason}."
     if not (steps.is_stochastic or steps.starts_exactly):
         most = most_exact_with_poles(steps.evaluations)

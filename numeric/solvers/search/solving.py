@@ -24,7 +24,7 @@ from condot.numeric.solvers.newton import Accuracy, newton
 from condot.numeric.solvers.search.coordinates import Coordinates
 from condot.numeric.solvers.search.descent import Descent, Path
 from condot.numeric.solvers.search.objective import Objective
-from condot.numeric.solvers.search.starts import starts
+from condot.numeric.solvers.search.starts import parameter_trials, starts
 from condot.symbolic.exact import log10
 
 _MOST_EQUATIONS = 16
@@ -133,16 +133,19 @@ def _raced(
     return paths
 
 
-def start_points(family: Family, objective: Objective) -> FloatArray:
-    """Some members of the family, as the columns of an array."""
-    coordinates = Coordinates(family)
-    descent = _descent(coordinates, partial(objective.equations, family), 1)
-    return coordinates.points(starts(coordinates, descent, objective))
+def some_points(family: Family) -> FloatArray:
+    """A few members of the family in general position, as the columns of an array."""
+    coordinates, chance = Coordinates(family), np.random.default_rng(0)
+    even = np.linspace(0, 1, family.setting.grid.steps + 1)
+    values = parameter_trials(family, chance)[:8]
+    positions = np.array([coordinates.of(np.zeros(family.degree), even, x) for x in values] * 2)
+    moved = positions + chance.normal(size=positions.shape) / 20
+    return coordinates.points(np.clip(moved, coordinates.low, coordinates.high))
 
 
 def _open_equations(family: Family, objective: Objective) -> list[int]:
     """The equations that not every member solves. With α = t, say, the mean is often exact."""
-    errors = objective.equations(family, start_points(family, objective))
+    errors = objective.equations(family, some_points(family))
     is_open = np.asarray((abs(errors) > 1e-13).any(axis=0))
     return [n for n, own in enumerate(is_open) if own or n in objective.positive_rows]
 

@@ -31,7 +31,7 @@ def starts(coordinates: Coordinates, descent: Descent, objective: Objective) -> 
     plain = np.zeros(family.degree)
     even = np.linspace(0, 1, family.setting.grid.steps + 1)
     given = family.setting.grid.block(FLOATS, 0, len(even) - 1) if family.varies_grid else even
-    found = np.array([coordinates.of(plain, given, x) for x in _parameters(family, chance)])
+    found = np.array([coordinates.of(plain, given, x) for x in parameter_trials(family, chance)])
     found = found[np.argsort(descent.costs(found), kind="stable")[:6]]
     best = coordinates.points(found[:1])[:, 0]
     values = best[family.parts[2]]
@@ -47,7 +47,7 @@ def starts(coordinates: Coordinates, descent: Descent, objective: Objective) -> 
     return found
 
 
-def _parameters(family: Family, chance: np.random.Generator) -> FloatArray:
+def parameter_trials(family: Family, chance: np.random.Generator) -> FloatArray:
     """Values to try for the parameters: a few round ones, and others of any size within bounds."""
     count = _PARAMETER_TRIALS if family.setting.parameters else 1
     columns = [np.empty((count, 0))]
@@ -69,8 +69,16 @@ def _parameters(family: Family, chance: np.random.Generator) -> FloatArray:
 
 
 def _grids(family: Family, point: FloatArray, objective: Objective) -> Iterator[FloatArray]:
-    """Shifted grids near the best one, and grids that are even in log(α/β)."""
+    """The derived best grid, shifted grids near the best one, and grids even in log(α/β)."""
     steps = family.setting.grid.steps
+    if not (family.setting.parameters or family.steps.has_memory):
+        # Imported here: methods with memory have no such grid, and need not wait for its series.
+        from condot.numeric.asymptotics.best_grid import best_grid
+
+        derived = best_grid(
+            family.setting, objective.variances[0], objective.counts, objective.metric
+        )
+        yield from () if derived is None else (derived,)
     shift = best_shift(family, point, objective)
     for factor in (1, 1 / 3, 3):
         yield _shifted(steps, np.array([shift * factor]))[:, 0]

@@ -17,6 +17,7 @@ from condot.numeric.error import directions_of
 from condot.numeric.error.residuals import ResidualMap
 from condot.numeric.family import Family, FamilyEquations
 from condot.numeric.settings import as_setting
+from condot.numeric.solvers.search.descent import Descent
 
 V = [0.01, 0.25, 4]
 WITH_MEAN = Target.from_variances(V, mean=[1, 2, 3])
@@ -93,7 +94,6 @@ def test_the_best_grid_for_one_variance_is_even_in_an_angle():
         ([0, 1, 4], {"method": "ab2"}),
         ([4], {"method": two_stage, "vary": "eta"}),
         ([0.25], {"method": "ab2", "beta": "(1-t)^p", "vary": "p"}),
-        ([4], {"method": "ab2", "alpha": "t^p", "vary": "p", "bounds": "p=1:3"}),
         (guided, {}),
     ],
 )
@@ -151,6 +151,18 @@ def test_bounds_hold_and_the_result_is_repeatable():
     assert first.vary == ("s", "eta")
     with pytest.raises(InputError, match="draws random"):
         _ = first.sampler
+
+
+def test_an_exponent_can_vary_though_its_base_is_0_at_an_end():
+    best = calibrate(V, 6, method="ab2", alpha="t^p", vary="p", bounds="p=1:3")
+    others = (sampling_error(V, steps=6, method="ab2", alpha=f"t^{p}") for p in (1, 1.5, 2, 3))
+    assert all(best.loss <= other.w2_squared * (1 + 1e-12) for other in others)
+
+
+def test_the_derived_best_grid_is_a_start(monkeypatch):
+    monkeypatch.setattr(Descent, "run", lambda *_: None)
+    best = calibrate([9], 8, method="euler", vary="grid")
+    assert float(best.loss) == pytest.approx(9 * (np.cos(np.pi / 16) ** 8 - 1) ** 2, rel=1e-4)
 
 
 def test_several_things_vary_together():
