@@ -64,9 +64,7 @@ class SearchedCalibration(Calibration):
 
     @property
     def vary(self) -> tuple[str, ...]:
-        family = self.family
-        parts = ("schedule",) * bool(family.degree) + ("grid",) * family.varies_grid
-        return (*parts, *self.parameters)
+        return self.family.vary
 
     @property
     def theta(self) -> tuple[Real, ...]:

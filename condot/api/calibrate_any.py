@@ -7,11 +7,9 @@ import numpy as np
 
 from condot.calibration import Calibration
 from condot.errors import InputError
-from condot.numeric.arithmetic import to_fraction
-from condot.numeric.error import Directions, SamplingError, directions_of, tolerance
+from condot.numeric.error import Directions, SamplingError, directions_of, is_within_tolerance
 from condot.numeric.family import Family, Member
 from condot.numeric.guidance.pair import GuidedPair
-from condot.numeric.real import real
 from condot.numeric.schedule import CONDOT
 from condot.numeric.solvers.search import obstacles
 from condot.numeric.solvers.search.baselines import quick_error
@@ -136,11 +134,3 @@ def _measured(
         member=member,
         figure=error.metrics[metric.name],
     )
-
-
-def is_within_tolerance(error: SamplingError, digits: int) -> bool:
-    """Whether every relative scale error is, and the mean's error in units of the largest σ."""
-    bound = tolerance(digits)
-    if not error.max_relative_scale_error < real(bound, digits):
-        return False
-    return to_fraction(error.mean_error_squared) < bound**2 * error.target.variances[-1]

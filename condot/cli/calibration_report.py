@@ -28,7 +28,7 @@ def summarise(result: Calibration) -> None:
     print_table(
         [
             ("status", result.status + meanings.get(result.status, "")),
-            ("sampler", _sampler(result) if is_searched else sampler_text(result.problem)),
+            ("sampler", sampler_text(result)),
             ("solver", f"{result.solver}, {counted(result.updates, 'update')}"),
             *(_values(result) if is_searched else result.schedule.describe()),
         ]
@@ -49,12 +49,6 @@ def summarise(result: Calibration) -> None:
     if result.certificate is not None:
         print()
         print_certificate(result, result.certificate)
-
-
-def _sampler(result: Calibration) -> str:
-    steps = counted(result.steps, f"{result.method.name} step")
-    evaluations = counted(result.field_evaluations, "field evaluation")
-    return f"{steps}, {evaluations}; varying {', '.join(result.vary)}"
 
 
 def _values(result: Calibration) -> list[tuple[str, str]]:

@@ -17,10 +17,10 @@ _SHOWN_DIGITS = 17
 
 
 def certify(
-    file: Annotated[Path, Argument(metavar="FILE", help="A schedule saved by calibrate.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A file saved by calibrate.")],
     as_json: options.Json = False,
 ) -> None:
-    """Prove that an exact schedule lies beside a saved one, or prove its minimax bound.
+    """Prove that an exact sampler lies beside a saved one, or prove its minimax bound.
 
     It fails too if the file's own error breaks the status that the file claims.
     """
@@ -30,14 +30,17 @@ def certify(
 
     refuse_mixture(file)
     result = load_calibration(file)
-    if round_off := result.target.describe_round_off():
-        note(round_off)
+    target = result.target
+    for part in getattr(target, "parts", [target]):  # a guided pair has two
+        if round_off := part.describe_round_off():
+            note(round_off)
+            break
     with showing_progress():
         certificate = api.certify(result)
     if as_json:
         print_json(certificate.to_json())
     else:
-        sampler = "sampler", sampler_text(result.problem)
+        sampler = "sampler", sampler_text(result)
         print_certificate(result, certificate, ("own error", _own_error(certificate)), sampler)
     if not certificate:
         raise Exit(1)
@@ -65,6 +68,12 @@ def print_certificate(
     if len(certificate.variances) > len(variances):
         variances.append("…")
     verdict = "proved" if certificate else f"not proved: {certificate.reason}"
-    claim = "exactness" if result.schedule.bound is None else "bound"
+    claim = "exactness" if result.log_scale_error_bound is None else "bound"
     rows = [(claim, verdict), ("statement", certificate.statement())]
-    print_table([*rows, *more, ("variances", ", ".join(variances))])
+    print_table(
+        [
+            *rows,
+            *more,
+            ("flow's variances" if certificate.is_guided else "variances", ", ".join(variances)),
+        ]
+    )

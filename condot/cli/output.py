@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from condot.progress import showing_progress as showing_progress
 
 if TYPE_CHECKING:
-    from condot.numeric.problem import Problem
+    from condot.calibration import Calibration
 
 
 def print_json(value: Any) -> None:
@@ -19,13 +19,14 @@ def note(text: str) -> None:
     print(f"note: {text}", file=sys.stderr)
 
 
-def sampler_text(problem: "Problem") -> str:
+def sampler_text(result: "Calibration") -> str:
     """Such as "8 midpoint steps, uniform grid, 16 field evaluations"."""
-    grid = problem.grid
+    steps = counted(result.steps, f"{result.method.name} step")
+    evaluations = counted(result.field_evaluations, "field evaluation")
+    if not result.problem:
+        return f"{steps}, {evaluations}; varying {', '.join(result.vary)}"
     return (
-        f"{counted(grid.steps, f'{problem.method.name} step')}, "
-        f"{'listed' if grid.listed else grid.to_json()} grid, "
-        f"{counted(problem.field_evaluations, 'field evaluation')}"
+        f"{steps}, {'listed' if result.grid.listed else result.grid.to_json()} grid, {evaluations}"
     )
 
 

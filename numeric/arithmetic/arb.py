@@ -20,8 +20,13 @@ _OPERATORS: dict[str, Callable[..., Ball]] = {
 
 
 class Balls:
-    """The arithmetic that `balls` gives."""
+    """The arithmetic that `balls` gives.
 
+    Attributes:
+        is_strict: Whether a very narrow ball about 0 must not be taken for 0, as in a proof.
+    """
+
+    is_strict = False
     _angles: Values | None = None
 
     def __init__(self, digits: int) -> None:

@@ -75,7 +75,8 @@ class Evaluator:
 class LimitEvaluator(Evaluator):
     """Evaluates at one point, where log 0 = −∞, c/∞ = 0 and exp(−∞) = 0, but 0·∞ is NaN.
 
-    Its values are `Extended`. An enclosure of 0 that is narrower than 10^−`digits` counts as 0.
+    Its values are `Extended`. An enclosure of 0 that is narrower than 10^−`digits` counts as 0,
+    unless the arithmetic `is_strict`.
     """
 
     def __init__(
@@ -86,7 +87,8 @@ class LimitEvaluator(Evaluator):
         look_up: Callable[[sp.Expr], Any] | None = None,
     ) -> None:
         super().__init__(arithmetic, known, look_up)
-        self._narrow = flint.arb(10) ** -digits
+        is_strict = getattr(arithmetic, "is_strict", False)
+        self._narrow = flint.arb(0) if is_strict else flint.arb(10) ** -digits
 
     def __call__(self, part: sp.Expr) -> Extended:
         value: Extended = super().__call__(part)
@@ -96,7 +98,7 @@ class LimitEvaluator(Evaluator):
         if not ball.is_finite():
             return math.nan
         parts = [ball, *value.slopes.entries()] if isinstance(value, Dual) else [ball]
-        return 0.0 if all(x.contains(0) and x.rad() < self._narrow for x in parts) else value
+        return 0.0 if all(x.contains(0) and x.rad() <= self._narrow for x in parts) else value
 
     def _combine(self, part: sp.Expr, inner: Sequence[Extended]) -> Extended:
         special = [x for x in inner if isinstance(x, float)]
@@ -124,4 +126,6 @@ class LimitEvaluator(Evaluator):
 
 
 def _sign(value: Number) -> float:
-    return -1.0 if to_ball(value) < 0 else 1.0
+    """Return ±1, or 0 if the sign is in doubt, so that a product with ∞ is then undefined."""
+    ball = to_ball(value)
+    return float((ball > 0) - (ball < 0))

@@ -12,10 +12,11 @@ from condot.numeric.arithmetic import (
     Mpmath,
     as_arithmetic,
     balls,
+    to_fraction,
 )
 from condot.numeric.error.confirmation import confirmed_figures, figures
 from condot.numeric.error.directions import Directions
-from condot.numeric.error.distance import distances
+from condot.numeric.error.distance import distances, tolerance
 from condot.numeric.error.doubles import float_figures
 from condot.numeric.error.gamma_products import gamma_pays, gamma_products
 from condot.numeric.error.guided import directions_of
@@ -196,3 +197,11 @@ def stepped_products(
             "is as fast."
         )
     return products(problem, schedule, arithmetic, mean=not schedule.has_linear_signal, signs=signs)
+
+
+def is_within_tolerance(error: SamplingError, digits: int) -> bool:
+    """Whether a sampler counts as exact. The mean's error is taken in units of the largest σ."""
+    bound = tolerance(digits)
+    if not error.max_relative_scale_error < real(bound, digits):
+        return False
+    return to_fraction(error.mean_error_squared) < bound**2 * error.target.variances[-1]

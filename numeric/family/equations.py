@@ -23,14 +23,19 @@ class FamilyEquations:
     Args:
         family: The samplers.
         directions: The target, and the model's field.
-        digits: The precision in force.
+        numbers: The arithmetic, or just the digits of the precision in force.
         rows: Which of the errors to give; by default, all.
     """
 
     def __init__(
-        self, family: Family, directions: Directions, digits: int, rows: Sequence[int] | None = None
+        self,
+        family: Family,
+        directions: Directions,
+        numbers: DualBalls | int,
+        rows: Sequence[int] | None = None,
     ) -> None:
-        self._family, self._directions, self._numbers = family, directions, DualBalls(digits)
+        self._family, self._directions = family, directions
+        self._numbers = DualBalls(numbers) if isinstance(numbers, int) else numbers
         self._rows = slice(None) if rows is None else list(rows)
 
     def __call__(self, coefficients: Array, *, jacobian: bool = False) -> Residuals:

@@ -86,6 +86,12 @@ class Family:
         return found
 
     @property
+    def vary(self) -> tuple[str, ...]:
+        """What is unknown: any of "schedule", "grid" and the parameters' names."""
+        parts = ("schedule",) * bool(self.degree) + ("grid",) * self.varies_grid
+        return (*parts, *(symbol.name for symbol in self.setting.parameters))
+
+    @property
     def size(self) -> int:
         """The number of unknowns."""
         return int(self.parts[2].stop)

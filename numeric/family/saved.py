@@ -21,7 +21,7 @@ from condot.numeric.steps.recorded import RecordedMethod, read_recorded, recorde
 from condot.symbolic import path
 from condot.symbolic.exact import exact_number, exact_text, typed_text
 from condot.symbolic.methods.method import Method
-from condot.symbolic.methods.named import METHODS
+from condot.symbolic.methods.named import named_method
 from condot.symbolic.parameters import MAX_PARAMETERS, as_parameters
 from condot.symbolic.scheme import WHOLE_SPAN, shifted_grid
 from condot.symbolic.tableau import as_method
@@ -124,7 +124,8 @@ def _method(saved: object, names: Mapping[str, sp.Symbol], steps: int, digits: i
         return read_recorded(saved, tuple(names.values()), steps)
     if isinstance(saved, dict):
         return as_method(saved, digits)
-    if isinstance(saved, str) and (known := METHODS.get(saved)):  # a file never names another file
+    # This is not `as_method`, because a file never names another file.
+    if isinstance(saved, str) and (known := named_method(saved, names)):
         return known
     raise InputError(f"the method {excerpt(saved)} is unknown.")
 

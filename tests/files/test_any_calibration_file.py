@@ -1,6 +1,7 @@
 """A calibration of any run is saved as data, and opens without the user's step function."""
 
 import json
+from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
@@ -59,7 +60,7 @@ RUNS = {
     "memory": (V, {"method": with_memory}),
     "counter": (V, {"method": counting}),
     "time": (V, {"method": branching(lambda flow, t: t < 0.3), "grid": "sin(pi*t/2)"}),
-    "path": (V, {"method": branching(lambda flow, t: flow.beta(t) > 0.9)}),
+    "path": ([4], {"method": branching(lambda flow, t: flow.beta(t) > 0.9), "degree": 1}),
     "parameter": ([4], {"method": two_stage, "vary": "eta", "bounds": {"eta": (None, 1)}}),
     "random": ([4], {"method": noisy, "vary": "eta"}),
     "vp": (V, {"method": "heun2", "model_error": "t*w/100", **VP}),
@@ -67,6 +68,7 @@ RUNS = {
     "mean": (rotated, {"method": "ab2", "vary": "grid", "metric": "kl", **CIRCLE}),
     "grid": (V, {"method": "euler", "vary": "grid", "metric": "kl-reverse"}),
     "shift": (V, {"method": "euler", "grid": "shift:s", "vary": "s", "beta": "1-t^2"}),
+    "knob": ([4], {"method": "dpmpp-3m:weight", "vary": "weight", "bounds": "weight=1/3:1/2"}),
     "kl": (V, {"metric": "kl"}),
 }
 
@@ -99,6 +101,10 @@ def test_any_calibration_opens_with_the_same_error(name, tmp_path):
         assert abs(error.metrics[found.metric] / found.loss - 1) < 1e-5
         assert list(map(str, error.scales)) == list(map(str, found.error.scales))
         assert str(error.mean_error_squared) == str(found.error.mean_error_squared)
+    proof = condot.certify(file)
+    assert proof == condot.certify(found)
+    assert proof.proved == (found.status == "exact" and name != "path")
+    assert proof.proved or proof.enclosure[0] < Fraction(str(found.w2_squared)) * 1.001
     if name != "random":
         assert loaded.sampler.to_json() == found.sampler.to_json()
 

@@ -11,7 +11,7 @@ import pytest
 import condot
 from condot import InputError, Target, load_calibration
 
-SAVED = sorted((Path(__file__).parents[1] / "saved").glob("format-[12]-*.json"))
+SAVED = sorted((Path(__file__).parents[1] / "saved").glob("format-*.json"))
 SAMPLE = json.loads(SAVED[0].read_text())
 NODAL = json.loads(SAVED[0].with_name("format-2-minimax.json").read_text())
 

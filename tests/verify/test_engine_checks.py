@@ -7,7 +7,7 @@ import pytest
 
 from condot import Grid, Target, check_theorems
 from condot.numeric import certificate
-from condot.numeric.certificate import nodal, polynomial
+from condot.numeric.certificate import krawczyk, nodal
 from condot.numeric.sampler import decimals
 from condot.numeric.solvers.closed_form import budget
 from condot.symbolic.formula import Formula
@@ -102,7 +102,7 @@ def test_an_inverted_threshold_in_the_nodal_proof(monkeypatch):
 @pytest.mark.parametrize(
     ("function", "wrong"),
     [
-        (polynomial._allowed_distance, lambda right, theta: 1 / right(theta)),
+        (krawczyk.allowed_distance, lambda right, theta: 1 / right(theta)),
         (nodal._bound, lambda right, problem, stepping, schedule, claim: claim),
         (certificate.held_to, lambda right, claim, *rest: right(replace(claim, digits=6), *rest)),
     ],

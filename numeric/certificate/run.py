@@ -1,0 +1,193 @@
+"""A proof that an exact sampler lies beside any calibrated run, whatever varied in it.
+
+The equations are `FamilyEquations`. Those of the positive variances are solved. The mean's and the
+null directions' often hold for every member of the family, which would make the Jacobian singular,
+so they are bounded over the box unless they are independent of the others.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache, partial
+
+import numpy as np
+import sympy as sp
+
+from condot.errors import InputError
+from condot.numeric.arithmetic import Array, Ball, Balls, balls, to_ball
+from condot.numeric.arithmetic.dual import DualBalls, derivatives, unknowns
+from condot.numeric.arithmetic.evaluation import Evaluator
+from condot.numeric.certificate.enclosure import enclosure
+from condot.numeric.certificate.krawczyk import System, allowed_distance, power_above, proved_root
+from condot.numeric.certificate.own_error import Claim, held_to
+from condot.numeric.certificate.statement import Certificate, Unproved
+from condot.numeric.error import (
+    Directions,
+    SamplingError,
+    directions_of,
+    distances,
+    setting_error,
+    tolerance,
+)
+from condot.numeric.error.law import stepped_law
+from condot.numeric.error.residuals import Residuals
+from condot.numeric.family import Family, FamilyEquations, Member
+from condot.numeric.guidance.pair import GuidedPair
+from condot.numeric.problem import Setting
+from condot.numeric.schedule.typed.inert import ordinary
+from condot.numeric.steps import MethodSteps
+from condot.numeric.target import Target
+from condot.symbolic import path
+from condot.symbolic.metric import W2, Metric
+
+_MOST_WORK = 10**7  # evaluations × equations × unknowns
+_FAR = 1e-6  # a sampler with a larger relative error is not worth testing
+
+
+class _StrictBalls(DualBalls):
+    """Balls in which a number counts as 0 only if it is exactly 0."""
+
+    is_strict = True
+
+
+def certify_run(
+    target: Target | GuidedPair, family: Family, member: Member, claim: Claim
+) -> Certificate:
+    """Prove that an exact member lies beside this one, if its own error bears out `claim`."""
+    run = family.run(member)
+    directions, steps = directions_of(target, run.model_error), MethodSteps(run)
+    measure = cache(partial(setting_error, target, run, claim.digits, all_digits=False))
+    blank = Certificate(
+        False,
+        directions.target.variances,
+        family="run",
+        vary=family.vary,
+        is_guided=directions.guided is not None,
+    )
+    with suppress(InputError):  # `held_to` reports it
+        blank = replace(blank, end_limit=measure().meets_limit)
+
+    def enclosed(proof: Certificate) -> Certificate:
+        with suppress(Unproved, InputError):
+            _require_rigorous(directions, run)
+            bounds = partial(_loss_enclosure, directions, steps)
+            proof = replace(proof, enclosure=bounds(W2))
+            if claim.metric is not W2 and (ends := bounds(claim.metric)):
+                proof = replace(proof, loss_enclosure=(claim.metric.name, *ends))
+        return proof
+
+    try:
+        _require_rigorous(directions, run)
+        _require_testable(directions, family, steps, measure())
+        with_unknowns = directions_of(target, family.setting.model_error)
+        root = proved_root(_system(with_unknowns, family, member, claim.digits))
+    except Unproved as failure:
+        proof = enclosed(replace(blank, reason=str(failure)))
+    except InputError as refusal:
+        cause = str(refusal).partition(". ")[0]
+        proof = enclosed(replace(blank, reason=f"the steps cannot be enclosed, as {cause}"))
+    else:
+        kinds = {"null" if n < len(directions) else "mean" for n in root.bounded}
+        proof = replace(
+            blank,
+            proved=True,
+            radius=power_above(root.distance),
+            free=tuple(j + 1 for j in sorted(root.free)),
+            # A guided mean has two coordinates in each direction, hence the 2.
+            bounded=tuple((kind, power_above(2 * root.bound)) for kind in sorted(kinds)),
+        )
+    return held_to(claim, proof, measure, enclosed)
+
+
+def _require_rigorous(directions: Directions, run: Setting) -> None:
+    """Refuse a run of which some number is only estimated, or only judged to be 0."""
+    if directions.guided and directions.guided.scale.has(path.t):
+        raise Unproved(
+            "the guidance scale varies, so the exact flow comes from a quadrature whose error is "
+            "only estimated"
+        )
+    # A typed path is evaluated specially where it, or the base of a root in it, seems to be 0.
+    formulas = sp.Tuple(run.alpha, run.beta)
+    bases = [x.base for x in formulas.atoms(sp.Pow) if not x.exp.is_Integer]
+    doubts = []
+    with balls(60) as numbers:
+        for end in run.span if bases else ():
+            value = Evaluator(numbers, {path.t: Evaluator(numbers, {})(end)})
+            doubts += [(base, end) for base in bases if not to_ball(value(base)) != 0]  # noqa: SIM202
+    if run.span[1] == 1 and (ends := run.schedule.end_values):
+        pairs = zip(path.JET, ends, strict=True)
+        doubts += [(path.along(part, *formulas), sp.S.One) for part, end in pairs if end == 0]
+    for part, end in doubts:
+        if ordinary(part.xreplace({path.t: end})) != 0:
+            raise Unproved(f"a part of the path seems to be 0 at t={end}, but that is not proved")
+
+
+def _require_testable(
+    directions: Directions, family: Family, steps: MethodSteps, error: SamplingError
+) -> None:
+    count = sum(map(bool, directions.target.variances))
+    if count > family.size:
+        raise Unproved(
+            f"the target has {count:,} distinct positive variances, each an equation, but the "
+            f"numbers that vary are only {family.size:,}"
+        )
+    if error.max_relative_scale_error > _FAR:
+        raise Unproved(
+            "the sampler is not next to an exact one: its largest relative scale error is "
+            f"{error.max_relative_scale_error:.1e}"
+        )
+    if steps.branches_on_path:
+        raise Unproved(
+            f"{steps.name} branches on the values of α or β, so a schedule nearby might take "
+            "other branches"
+        )
+    if steps.branches and (family.varies_grid or family.setting.parameters):
+        raise Unproved(f"{steps.name} branches on the time, which varies")
+    if (work := steps.evaluations * len(directions) * family.size) > _MOST_WORK:
+        raise Unproved(
+            f"the evaluations, the variances and the numbers that vary multiply to {work:,}, and "
+            f"the proof's limit is {_MOST_WORK:,}"
+        )
+
+
+def _system(directions: Directions, family: Family, member: Member, digits: int) -> System:
+    point = (*member.theta, *member.times, *member.parameters)
+    limits = dict(enumerate(family.limits.values(), family.parts[2].start))
+    # The box stays within the allowed distance, so no other parameter can reach its bound.
+    reach, held = 2 * allowed_distance(point), []
+    for (j, (low, high)), name in zip(limits.items(), family.limits, strict=True):
+        gaps = [side * (point[j] - end) for side, end in ((1, low), (-1, high)) if end is not None]
+        if any(gap < 0 for gap in gaps):
+            raise Unproved(f"the parameter {name} is outside its bounds")
+        held += [j] * any(gap <= reach for gap in gaps)
+
+    def equations(arithmetic: Balls) -> Callable[[Array], Residuals]:
+        numbers = _StrictBalls(arithmetic.digits)
+        return partial(FamilyEquations(family, directions, numbers), jacobian=True)
+
+    def check(arithmetic: Balls, box: Array, _: Residuals) -> None:
+        numbers = _StrictBalls(arithmetic.digits)
+        times = family.trial(box).times(numbers, 0, family.setting.grid.steps)
+        if not (times[0] >= 0 and times[-1] <= 1 and (np.diff(times) > 0).all()):
+            raise Unproved("a root lies next to it, but its times may not increase within 0 to 1")
+        if directions.guided and family.steps.starts_exactly:
+            slopes = derivatives(family.steps_at(unknowns(box)).start(numbers), len(box))
+            if not all(slope.is_zero() for slope in slopes.flat):
+                raise Unproved("the guided flow's law at the start varies, and has no Jacobian")
+
+    positive = [n for n, variance in enumerate(directions.target.variances) if variance]
+    return System(
+        point, family.degree, equations, check, "the sampler", positive, tolerance(digits), held
+    )
+
+
+def _loss_enclosure(
+    directions: Directions, steps: MethodSteps, metric: Metric
+) -> tuple[Fraction, Fraction] | None:
+    def loss(arithmetic: Balls) -> Ball:
+        numbers = _StrictBalls(arithmetic.digits)
+        law = stepped_law(directions, steps, numbers)
+        return to_ball(distances(directions, law, numbers).total(metric))
+
+    return enclosure(loss)
