@@ -10,7 +10,7 @@ import sympy as sp
 
 from condot import progress
 from condot.errors import InputError, excerpt
-from condot.numeric.arithmetic import Arithmetic, Array, to_fraction
+from condot.numeric.arithmetic import Arithmetic, Array, to_ball
 from condot.numeric.grid import Grid
 from condot.numeric.problem import MAX_SETTING_STEPS, Setting
 from condot.numeric.schedule import FamilySchedule
@@ -88,7 +88,7 @@ class MethodSteps(CompiledSteps):
             is_inside = node.is_Rational and 0 <= node <= 1  # t + c·h needs no look
             if not is_inside and (outside := (times < 0) | (times > 1)).any():
                 raise InputError(
-                    f"{self.name} calls the model at t={float(to_fraction(times[outside][0])):g}, "
+                    f"{self.name} calls the model at t={float(to_ball(times[outside][0])):g}, "
                     "outside the times 0 to 1. Use a method that stays within its steps, or a "
                     "shorter --span."
                 )
