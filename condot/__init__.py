@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from condot.verify.checks import check_theorems as check_theorems
     from condot.verify.findings import Verification as Verification
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Names load on first use, so that `condot --help` does not wait for sympy.
 _HOMES = {

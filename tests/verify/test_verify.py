@@ -129,7 +129,8 @@ def test_lists_the_checks(cli):
     ("arguments", "cause"),
     [
         (["--check", "theorem-9"], "Choose from output-law"),
-        (["--beta", "t"], "endpoint"),
+        (["--beta", "2-t"], "endpoint"),
+        (["--beta", "t"], "from data to noise"),
         (["--grid", "1,0.5,0"], "time convention"),
         (["--arithmetic", "float"], "mpmath"),
         (["--steps", "0"], "steps must be"),
