@@ -39,7 +39,8 @@ def guided_flow(page: Page) -> None:
     page.define(_RATIO, lam_u / lam)
     _state_results(page)
     page.say(
-        "To derive these, note that the two Gaussians' variances along a path, and "
+        "To derive these, take a path whose point at the time $t$ is $α_t$ times the data plus "
+        "$β_t$ times the noise. The two Gaussians' variances along it, and "
         "their fields' slopes, are"
     )
     variances = {VARIANCES[x]: path.variance().xreplace({path.w: 1 / x}) for x in VARIANCES}

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 
 import sympy as sp
 
@@ -36,6 +37,10 @@ def show_results(page: Page, expansion: Expansion, assumptions: Assumptions) -> 
 def shortened(expression: sp.Expr, expansion: Expansion, size: int) -> sp.Expr | None:
     """With v_k, and an exponential α_t, by name; None if it has more than `size` operations."""
     course, alpha = expansion.course, expansion.scheme.alpha
+    if not course.is_own_field:
+        if any(True for _ in islice(sp.preorder_traversal(expression), 4 * size, None)):
+            return None  # no names would make it short, and writing them in takes long
+        size //= 5  # two precisions make every operation a long one
     names = {x: fields.VARIANCES[precision] for precision, x in course.variances.items()}
     for part in expression.atoms(sp.exp) if isinstance(alpha, sp.exp) else ():
         if part.free_symbols == alpha.free_symbols and (
@@ -43,8 +48,6 @@ def shortened(expression: sp.Expr, expansion: Expansion, size: int) -> sp.Expr |
         ):
             names[part] = path.alpha ** sp.S(power)
     short = expression.xreplace(names)
-    if not course.is_own_field:  # two precisions make every operation a long one
-        size //= 5
     return short if sum(bool(x.args) for x in sp.preorder_traversal(short)) <= size else None
 
 

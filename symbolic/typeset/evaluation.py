@@ -14,6 +14,7 @@ from condot.symbolic.algebra.conditions import Argument
 from condot.symbolic.algebra.precision import compiled, context, public
 from condot.symbolic.notation import Root
 from condot.symbolic.typeset.quadrature import NoConvergenceError, unit_quadrature
+from condot.symbolic.typeset.running_integral import RunningIntegral
 
 _Compiled: TypeAlias = Callable[[Sequence[mpf], int], list[mpf]]  # of values, and quadrature's bits
 
@@ -21,6 +22,7 @@ _GUARDS = tuple(64 * 2**n for n in range(8))  # bits
 _QUADRATURE_GUARDS = tuple(12 * 2**n for n in range(5))
 _MOST_GUARD = 2**20
 _REMEMBERED = 100  # values of an inner integral
+_REPEATED = 3  # calls, after which an inner integral is interpolated
 _FINEST = 512  # bits; a large or small argument may make a peak as narrow
 _INNER_BITS = 6  # more for each integral within another
 
@@ -193,8 +195,8 @@ def _root(root: Root, parameters: Sequence[sp.Symbol]) -> Callable[[Sequence[mpf
 class _Quadrature:
     """An integral as a function of the parameters.
 
-    Inside another it is asked for many times with one limit moved, so it carries on from the
-    nearest earlier answer.
+    Inside another it is asked for many times with one limit moved, so it interpolates its
+    integrand once. Where that is too rough, it carries on from the nearest earlier answer.
     """
 
     def __init__(self, integral: sp.Integral, parameters: Sequence[sp.Symbol]) -> None:
@@ -207,6 +209,7 @@ class _Quadrature:
         self._limits = _compiled(ends, parameters)
         self._setting: tuple[object, ...] = ()
         self._known: list[tuple[mpf, mpf, mpf]] = []  # limits and value, in this setting
+        self._running: RunningIntegral | None = None
 
     def __call__(self, values: Sequence[mpf], bits: int) -> mpf:
         @lru_cache(maxsize=1)
@@ -216,7 +219,10 @@ class _Quadrature:
 
         low, high = limits(context().prec)
         if (setting := (bits, *(values[i] for i in self._used))) != self._setting:
-            self._setting, self._known = setting, []
+            self._setting, self._known, self._running = setting, [], None
+        if (value := self._interpolated(values, low, high, bits)) is not None:
+            self._known = [*self._known[-_REMEMBERED:], (low, high, value)]
+            return value
         done_low, done_high, done = self._longest_part(low, high)
         if (done_low, done_high) == (low, high):
             return done
@@ -232,6 +238,21 @@ class _Quadrature:
         value = done + unit_quadrature(rest, bits, finest)
         self._known = [*self._known[-_REMEMBERED:], (low, high, value)]
         return value
+
+    def _interpolated(self, values: Sequence[mpf], low: mpf, high: mpf, bits: int) -> mpf | None:
+        """Return the value from an interpolant, once several calls have had the same one limit."""
+        if self._running is None and len(self._known) >= _REPEATED:
+            for side, end in enumerate((low, high)):
+                if all(known[side] == end for known in self._known):
+                    self._running = RunningIntegral(
+                        lambda x: self._integrand([*values, x], bits + _INNER_BITS)[0], end, bits
+                    )
+        if self._running is None or self._running.origin not in (low, high):
+            return None
+        if self._running.origin == low:
+            return self._running(high)
+        value = self._running(low)
+        return value and -value
 
     def _longest_part(self, low: mpf, high: mpf) -> tuple[mpf, mpf, mpf]:
         """A known integral over a part of the interval, from one of its ends."""

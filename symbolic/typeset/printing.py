@@ -178,7 +178,7 @@ class Printer:
             groups = (expression.ap, expression.bq, [expression.argument])
             a, b, z = (_listed(map(self.box, group)) for group in groups)
             apart = Box("; ", ";", 0.45)
-            return Box("₂F₁", "{}_2F_1", 1.5) + bracketed(a + apart + b + apart + z)
+            return Box("₂F₁", r"\,{}_2F_1", 1.7) + bracketed(a + apart + b + apart + z)
         return self._call(expression)
 
     def _term(self, term: sp.Expr, *, first: bool) -> Box:

@@ -26,7 +26,7 @@ SPELLINGS = {
     **{r"\cdot": "·", r"\times": "·", "×": "·", "−": "-", r"\approx": "=", "≈": "=", ":=": "="},
     **dict.fromkeys([">", "≥", "≠", r"\ge", r"\ne"], "="),  # a condition has two sides too
     **{r"\mathrm{E}": "𝔼", r"\,d": "d", r"\infty": "∞"},
-    **dict.fromkeys(["₂F₁", "{}_2F_1"], "hyp2f1"),
+    **dict.fromkeys(["₂F₁", r"\,{}_2F_1"], "hyp2f1"),
     **{rf"\{name}": name for name in FUNCTIONS},
     **{rf"\operatorname{{{name}}}": name for name in FUNCTIONS},
     **{rf"\{size}{x}": x for size in ("left", "Bigl") for x in "(["},

@@ -8,8 +8,11 @@ import pytest
 import sympy as sp
 
 import condot
+from condot.symbolic.algebra.precision import context
 from condot.symbolic.path import lam, t
+from condot.symbolic.typeset.evaluation import Evaluator
 from condot.symbolic.typeset.page import Page
+from condot.symbolic.typeset.running_integral import RunningIntegral
 
 a, b, u = sp.symbols("a b u", real=True)
 HALF, THIRD = sp.Rational(1, 2), sp.Rational(1, 3)
@@ -143,3 +146,23 @@ def test_threads_share_an_integral_and_never_change_the_global_precision():
     for n, job in jobs.items():
         assert type(job.result()) is mpmath.mpf
         assert_right(job.result(), n * sp.pi / 2)
+
+
+@pytest.mark.parametrize("rate", ["cos(3*y)", "1/(y + 1/100)"])
+@pytest.mark.parametrize("end", [0, 1])
+def test_an_integral_inside_another_has_all_its_digits(rate, end):
+    x, y = sp.symbols("x y", positive=True)
+    rate = sp.sympify(rate, {"y": y})
+    inner = sp.Integral(rate, (y, *sorted([x, sp.S(end)], key=lambda z: 0.5 if z == x else z)))
+    exact = sp.integrate(rate * (y if end else 1 - y), (y, 0, 1))  # by the order of integration
+    with mpmath.workdps(20):
+        found = Evaluator("it", sp.Integral(inner + 1, (x, 0, 1)), []).value([])
+        assert abs(found - 1 - mpmath.mpf(exact.evalf(30))) < 1e-18
+
+
+def test_an_inner_integral_is_not_interpolated_across_a_kink():
+    mp = context()
+    with mp.workprec(100):
+        running = RunningIntegral(lambda y: abs(y - mp.mpf(1) / 3), mp.one, 60)
+        assert running(mp.zero) is None
+        assert abs(running(mp.mpf(0.5)) + mp.mpf(5) / 24) < 1e-17
