@@ -1,20 +1,19 @@
 """The leading terms of the errors of any method, path, grid and span, from their expansion."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from dataclasses import fields
 from typing import TypeAlias
 
 import sympy as sp
 
 from condot.numeric.arithmetic import Arithmetic, Array
 from condot.numeric.arithmetic.evaluation import Evaluator
-from condot.numeric.asymptotics.leading_errors import LeadingErrors, Unavailable
+from condot.numeric.asymptotics.leading_errors import Gaussians, LeadingErrors, Unavailable
 from condot.numeric.problem import Setting
 from condot.numeric.schedule.typed.inert import ordinary
 from condot.numeric.target import Target
-from condot.symbolic import path
 from condot.symbolic.algebra.fractions import work_limit
 from condot.symbolic.algebra.series import Series
-from condot.symbolic.field import EXACT_FIELD
 from condot.symbolic.formula import largest_integer
 from condot.symbolic.sampler_error.analysis import expansion_of, first_power
 from condot.symbolic.sampler_error.defect import memory_size
@@ -29,20 +28,22 @@ _REACH = 4  # the rule's points run from −reach to reach, 1/density apart
 _DENSITIES = (8, 16, 32, 64, 128)
 
 _Terms: TypeAlias = dict[int, sp.Expr]  # a power of h ↦ its coefficient, in λ
+_Values: TypeAlias = dict[sp.Expr, Array]  # a symbol ↦ its value in each direction
 
 
-def first_terms(target: Target, setting: Setting) -> tuple[_Terms, _Terms]:
+def first_terms(target: Target, setting: Setting, parts: Gaussians | None) -> tuple[_Terms, _Terms]:
     """Derive the log scale error and the mean's error, each up to its first term in h.
 
     It raises `Unavailable` or `InputError` if there is no such expansion, or if it would be slow.
     """
-    if target.variances[0] == 0 or setting.field != EXACT_FIELD or not setting.schedule.is_smooth:
+    if target.variances[0] == 0 or not setting.schedule.is_smooth:
         raise Unavailable
     if not is_small(scheme := setting.mapped(ordinary)):
         raise Unavailable
     with work_limit(_MOST_PRODUCTS):
         expansion = expansion_of(scheme, None, further=0)
-    scale, has_mean = _up_to_first_power(expansion.log_scale_error), any(target.mean or ())
+    scale = _up_to_first_power(expansion.log_scale_error)
+    has_mean = parts.has_mean if parts else any(target.mean or ())
     mean = _up_to_first_power(expansion.mean_error) if has_mean else {}
     if not scale or (has_mean and not mean and expansion.mean_error.limit <= max(scale)):
         raise Unavailable
@@ -52,7 +53,8 @@ def first_terms(target: Target, setting: Setting) -> tuple[_Terms, _Terms]:
 def is_small(scheme: Scheme) -> bool:
     """Estimate whether deriving the expansion takes seconds at most, from the formulas' size."""
     pattern = scheme.method.pattern
-    formulas = sp.Tuple(scheme.alpha, scheme.beta, scheme.time_map, *scheme.span)
+    own = (getattr(scheme.field, part.name) for part in fields(scheme.field))
+    formulas = sp.Tuple(scheme.alpha, scheme.beta, scheme.time_map, *scheme.span, *own)
     weights = sp.Tuple(*(x for step in pattern for x in step.expressions()))
     if largest_integer(formulas, weights) > _LARGEST_NUMBER:
         return False
@@ -61,6 +63,7 @@ def is_small(scheme: Scheme) -> bool:
     degree = sum(abs(x.exp) for x in powers if x.exp.is_Integer)
     size = sp.count_ops(formulas) + degree + _FUNCTION_SIZE * functions
     depth = len(pattern.usual.evaluations) + 2 * memory_size(pattern)
+    size *= len(scheme.field.variances) ** 2
     return bool(pattern.is_certain and size * max(depth, 3) ** 3 <= _MOST_SIZE)
 
 
@@ -70,35 +73,50 @@ def _up_to_first_power(series: Series) -> _Terms:
 
 
 def estimates(
-    numbers: Arithmetic, target: Target, scale: _Terms, mean: _Terms, steps: int
+    numbers: Arithmetic, target: Target, setting: Setting, parts: Gaussians | None
 ) -> Iterator[LeadingErrors]:
-    """Evaluate the terms with ever finer quadrature rules, for as long as that is quick."""
+    """Evaluate `first_terms` with ever finer quadrature rules, for as long as that is quick."""
+    scale, mean = first_terms(target, setting, parts)
     terms = sp.Tuple(*scale.values(), *mean.values())
     integrals, size = terms.atoms(sp.Integral), (sp.count_ops(terms) + 20) * len(target.variances)
     if any(len(x.limits) > 1 or x.function.has(sp.Integral) for x in integrals):
         return
-    variances = numbers.array(target.variances)
+    field, steps = setting.field, setting.grid.steps
+    columns = list(map(numbers.array, parts.variances if parts else [target.variances]))
+
+    def total(part: _Terms, powers: Container[int], given: _Values, density: int) -> Array:
+        chosen = {n: x for n, x in part.items() if n in powers}
+        own = sp.Tuple(*chosen.values()).atoms(sp.Integral)
+        value = Evaluator(numbers, given | {x: _integral(numbers, x, given, density) for x in own})
+        return sum((value(x) / steps**n for n, x in chosen.items()), columns[0] * 0)
+
     for density in _DENSITIES if integrals else _DENSITIES[:2]:
         if size * (2 * _REACH * density if integrals else 1) > _MOST_OPERATIONS:
             return
-        # A formula may be 0/0 at λ = 1, say. So λ is perturbed, and differently for each rule.
-        precisions = (1 + numbers.ratio(density, 10**14)) / variances
-        known = {x: _integral(numbers, x, precisions, density) for x in integrals}
-        value = Evaluator(numbers, {path.lam: precisions, **known})
-        first, floor, drift = (
-            sum((value(x) / steps**n for n, x in part.items() if n in powers), variances * 0)
-            for part, powers in ((scale, range(1, 99)), (scale, [0]), (mean, range(99)))
-        )
-        yield LeadingErrors(first, floor if 0 in scale else None, drift)
+        # A formula may be 0/0 at λ = 1, say. So each λ is perturbed, and differently for each rule.
+        given: _Values = {
+            symbol: (1 + numbers.ratio(density * n, 10**14)) / column
+            for n, (symbol, column) in enumerate(zip(field.precisions, columns, strict=True), 1)
+        }
+        first = total(scale, range(1, 99), given, density)
+        floor = total(scale, [0], given, density) if 0 in scale else None
+        if parts is None:
+            yield LeadingErrors(first, floor, total(mean, range(99), given, density))
+            continue
+        axes = parts.mean_coordinates(numbers, slice(None)) if mean else []
+        means = (dict(zip(field.means, axis, strict=True)) for axis in axes)
+        drifts = [total(mean, range(99), given | axis, density) for axis in means]
+        yield LeadingErrors(first, floor, gaps=sum((x * x for x in drifts), first * 0))
 
 
-def _integral(numbers: Arithmetic, integral: sp.Integral, precisions: Array, density: int) -> Array:
+def _integral(numbers: Arithmetic, integral: sp.Integral, given: _Values, density: int) -> Array:
     """By the tanh-sinh rule, whose points crowd toward the ends, where the peaks are."""
     ((variable, *ends),) = integral.limits
     low, high = map(Evaluator(numbers, {}), ends)
     places = numbers.array(range(-_REACH * density, _REACH * density + 1)) / density
     shares = 1 / (1 + numbers.apply("exp", -2 * numbers.apply("sinh", places)))
     weights = 2 * numbers.apply("cosh", places) * shares * (1 - shares) * (high - low) / density
-    known = {path.lam: precisions[:, None], variable: shares * (high - low) + low}
+    known = {symbol: values[:, None] for symbol, values in given.items()}
+    known[variable] = shares * (high - low) + low
     values: Array = (Evaluator(numbers, known)(integral.function) * weights).sum(axis=-1)
     return values

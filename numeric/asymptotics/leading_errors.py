@@ -1,8 +1,10 @@
 """What a prediction is computed from, whichever way its terms were derived."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple, Protocol
 
-from condot.numeric.arithmetic import Array
+from condot.numeric.arithmetic import Arithmetic, Array
 
 
 class LeadingErrors(NamedTuple):
@@ -12,11 +14,26 @@ class LeadingErrors(NamedTuple):
         log_scale: The first term in 1/S of the log scale error.
         floor: The log scale error that remains as S grows, or None if that is 0.
         mean: D2 − 1 up to its first term in 1/S, or None if the mean is exact.
+        gaps: In its place, for a field with several means: each direction's squared error of the
+            mean.
     """
 
     log_scale: Array
     floor: Array | None = None
     mean: Array | None = None
+    gaps: Array | None = None
+
+
+class Gaussians(Protocol):
+    """The several Gaussians of a field, direction by direction, as `Directions` describes them."""
+
+    @property
+    def variances(self) -> Sequence[Sequence[Fraction]]: ...
+
+    @property
+    def has_mean(self) -> bool: ...
+
+    def mean_coordinates(self, numbers: Arithmetic, rows: slice) -> list[Sequence[Array]]: ...
 
 
 class Unavailable(Exception):

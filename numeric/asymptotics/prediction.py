@@ -12,7 +12,7 @@ from condot.errors import InputError
 from condot.numeric.arithmetic import Arithmetic, Ball, Number, balls, to_fraction
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.asymptotics import any_setting, tableau_terms
-from condot.numeric.asymptotics.leading_errors import LeadingErrors, Unavailable
+from condot.numeric.asymptotics.leading_errors import Gaussians, LeadingErrors, Unavailable
 from condot.numeric.asymptotics.settle import settled
 from condot.numeric.problem import Problem, Setting
 from condot.numeric.real import Real, real
@@ -41,12 +41,13 @@ class TableauPrediction:
         return self.metrics[W2.name]
 
 
-def predicted(target: Target, setting: Setting) -> dict[str, Real]:
+def predicted(target: Target, setting: Setting, parts: Gaussians | None = None) -> dict[str, Real]:
     """Return each metric's leading-order figure, to `PREDICTED_DIGITS`, by the metric's name.
 
     A metric is left out if it has no such figure, or if finding it would be slow.
     For a tableau with α = t it takes the sum over the steps where the uniform grid's integrals
     would be slow. The two differ by a relative O(1/S), as both do from the exact error.
+    If the field has several Gaussians, they are `parts`, and the target is where their flow ends.
     """
     problem, schedule = setting.problem(target), setting.schedule
     totals: Mapping[str, Number]
@@ -57,7 +58,7 @@ def predicted(target: Target, setting: Setting) -> dict[str, Real]:
         )
         totals = next((found.metrics for found in attempts if found), {})
     else:
-        totals = _from_expansion(target, setting)
+        totals = _from_expansion(target, setting, parts)
     return {
         name: real(rounded(to_fraction(total), PREDICTED_DIGITS), PREDICTED_DIGITS)
         for name, total in totals.items()
@@ -77,7 +78,7 @@ def predict(problem: Problem, schedule: Schedule, digits: int) -> TableauPredict
 def _distance(numbers: Arithmetic, target: Target, errors: LeadingErrors, metric: Metric) -> Ball:
     """Add up a metric over the directions, to leading order in the errors that fall with S."""
     variances, counts = numbers.array(target.variances), numbers.array(target.multiplicities)
-    gaps = variances * 0
+    gaps = variances * 0 if errors.gaps is None else errors.gaps / counts
     if errors.mean is not None:
         gaps = errors.mean * errors.mean * numbers.array(target.mean_weights()) / counts
     if errors.floor is None:
@@ -109,21 +110,19 @@ def _for_tableau(
     return None
 
 
-def _from_expansion(target: Target, setting: Setting) -> dict[str, Ball]:
+def _from_expansion(target: Target, setting: Setting, parts: Gaussians | None) -> dict[str, Ball]:
     """Refine the quadrature of the expansion's coefficients until each metric's figure repeats."""
     found: dict[str, Ball] = {}
-    with suppress(Unavailable, InputError):
-        scale, mean = any_setting.first_terms(target, setting)
-        with balls(_EXPANSION_DIGITS) as numbers:
-            unsettled: dict[str, Ball | None] = dict.fromkeys(METRICS)
-            for errors in any_setting.estimates(numbers, target, scale, mean, setting.grid.steps):
-                last, unsettled = unsettled, {}
-                for name, before in last.items():
-                    total = _distance(numbers, target, errors, METRICS[name])
-                    if before is not None and abs(total - before) < total * _TOLERANCE:
-                        found[name] = total
-                    elif total.rad() < total * _TOLERANCE:
-                        unsettled[name] = total
-                if not unsettled:
-                    break
+    with suppress(Unavailable, InputError), balls(_EXPANSION_DIGITS) as numbers:
+        unsettled: dict[str, Ball | None] = dict.fromkeys(METRICS)
+        for errors in any_setting.estimates(numbers, target, setting, parts):
+            last, unsettled = unsettled, {}
+            for name, before in last.items():
+                total = _distance(numbers, target, errors, METRICS[name])
+                if before is not None and abs(total - before) < total * _TOLERANCE:
+                    found[name] = total
+                elif total.rad() < total * _TOLERANCE:
+                    unsettled[name] = total
+            if not unsettled:
+                break
     return found

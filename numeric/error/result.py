@@ -11,6 +11,7 @@ import sympy as sp
 
 from condot.errors import InputError
 from condot.numeric.arithmetic import FloatArray
+from condot.numeric.error.guided import GuidedDirections
 from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.problem import Problem, Setting
 from condot.numeric.real import Real
@@ -167,7 +168,8 @@ class SamplingError(Divergences):
         setting = self.setting
         if setting is None and self.problem and self.schedule:
             setting = Setting(as_method(self.problem.method), self.schedule, self.problem.grid)
-        return predicted(self.target, setting) if setting and not self.guided else {}
+        parts = GuidedDirections(self.guided) if self.guided else None
+        return predicted(self.target, setting, parts) if setting else {}
 
     def mean(self) -> FloatArray:
         """The output's mean.

@@ -2,7 +2,7 @@
 
 import pytest
 
-from condot import Target, sampling_error
+from condot import Guided, Target, sampling_error
 
 TARGET = Target.from_variances([0.25, 0.25, 3], mean=[1, 0, 2])
 CIRCLE = {"alpha": "sin(pi*t/2)", "beta": "cos(pi*t/2)"}
@@ -23,6 +23,19 @@ def test_it_becomes_the_exact_error(options):
     assert gaps[1] < min(0.03, max(gaps[0] / 2.5, 1e-4))
 
 
+@pytest.mark.parametrize(
+    ("target", "options"),
+    [
+        (TARGET, {"model_error": "t/100", "method": "euler"}),
+        (Guided(TARGET, Target.from_variances([1, 1, 3], mean=[0, 2, 1]), 2), {"method": "euler"}),
+    ],
+    ids=["model-error", "guided"],
+)
+def test_it_becomes_the_exact_error_of_any_field(target, options):
+    found = sampling_error(target, steps=2000, digits=8, **options)
+    assert found.predicted_w2_squared == pytest.approx(found.w2_squared, rel=2e-3)
+
+
 def test_what_a_span_leaves_is_moved_by_the_first_term():
     options = {"method": "euler", "span": (0.1, 0.9), "start": 1, "digits": 8}
     coarse, fine = (sampling_error(TARGET, steps=n, **options) for n in (100, 2000))
@@ -40,7 +53,6 @@ def leapfrog(flow, x, t, t_next, memory):
     [
         ([0, 1], CIRCLE),
         ([1], CIRCLE),
-        ([2], {"model_error": "t/100"}),
         ([2], {"method": leapfrog}),
         ([2], {"method": "ab2", "grid": "0,0.1,0.5,0.6,1"}),
         ([2], {"method": "ab4", **CIRCLE}),
@@ -49,7 +61,6 @@ def leapfrog(flow, x, t, t_next, memory):
     ids=[
         "null",
         "exact",
-        "model-error",
         "unsettled",
         "listed",
         "slow-to-derive",
