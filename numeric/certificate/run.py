@@ -16,7 +16,7 @@ import sympy as sp
 
 from condot.errors import InputError
 from condot.numeric.arithmetic import Array, Ball, Balls, balls, to_ball
-from condot.numeric.arithmetic.dual import DualBalls, derivatives, unknowns
+from condot.numeric.arithmetic.dual import DualBalls
 from condot.numeric.arithmetic.evaluation import Evaluator
 from condot.numeric.certificate.enclosure import enclosure
 from condot.numeric.certificate.krawczyk import System, allowed_distance, power_above, proved_root
@@ -171,10 +171,6 @@ def _system(directions: Directions, family: Family, member: Member, digits: int)
         times = family.trial(box).times(numbers, 0, family.setting.grid.steps)
         if not (times[0] >= 0 and times[-1] <= 1 and (np.diff(times) > 0).all()):
             raise Unproved("a root lies next to it, but its times may not increase within 0 to 1")
-        if directions.guided and family.steps.starts_exactly:
-            slopes = derivatives(family.steps_at(unknowns(box)).start(numbers), len(box))
-            if not all(slope.is_zero() for slope in slopes.flat):
-                raise Unproved("the guided flow's law at the start varies, and has no Jacobian")
 
     positive = [n for n, variance in enumerate(directions.target.variances) if variance]
     return System(

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from condot.numeric.arithmetic import Arithmetic, Array, Values, from_balls, to_ball
+from condot.errors import InputError
+from condot.numeric.arithmetic import Arithmetic, Array, Ball, Values, from_balls, to_ball
+from condot.numeric.arithmetic.dual import Dual
 from condot.numeric.error.directions import Directions
 from condot.numeric.guidance.flow import flow_law
 from condot.numeric.guidance.pair import GuidedPair
@@ -49,7 +52,7 @@ class GuidedDirections(Directions):
         if at is None:
             law = _end_law(self._scale, digits, given, self.has_mean)
         else:
-            law = flow_law(self._scale, digits, given.columns, [to_ball(x) for x in at])
+            law = flow_law(self._scale, digits, given.columns, [_fixed(x) for x in at])
         return tuple(from_balls(numbers, part) for part in law)
 
     def mean_coordinates(self, numbers: Arithmetic, rows: slice) -> list[Sequence[Array]]:
@@ -70,6 +73,20 @@ class GuidedDirections(Directions):
         product = (own + other - apart) / 2
         along = product * abs(product) / np.where(own == 0, 1, own)
         return [[own, along], [own * 0, np.maximum(other - abs(along), 0)]]
+
+
+def _fixed(weight: Any) -> Ball:
+    """α or β at the start. A search gives one for each of its samplers, and these must agree."""
+    if isinstance(weight, np.ndarray):
+        is_fixed, weight = np.nanmax(weight) - np.nanmin(weight) < 1e-14, float(np.nanmax(weight))
+    else:
+        is_fixed = not isinstance(weight, Dual) or weight.is_constant
+    if not is_fixed:
+        raise InputError(
+            "with guidance, --start exact needs α and β at the first time to stay fixed. Vary only "
+            "the grid or the method's parameters, or give the start as a number."
+        )
+    return to_ball(weight)
 
 
 class _Variances:

@@ -20,7 +20,7 @@ from condot.numeric.problem import Setting
 from condot.numeric.schedule import Schedule
 from condot.numeric.schedule.base import Jet
 from condot.numeric.schedule.chebyshev import schedule_from, to_chebyshev
-from condot.numeric.schedule.corrected import corrected, corrected_jet
+from condot.numeric.schedule.corrected import corrected, corrected_end_values, corrected_jet
 from condot.numeric.settings import bound
 from condot.numeric.steps import MethodSteps
 from condot.symbolic import path
@@ -199,7 +199,7 @@ class _TrialSchedule(Schedule):
 
     @property
     def end_values(self) -> Sequence[float] | None:
-        return None if self._has_parameters else self.base.end_values
+        return None if self._has_parameters else corrected_end_values(self.base)
 
     @cached_property
     def _has_parameters(self) -> bool:

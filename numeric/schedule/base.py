@@ -74,7 +74,7 @@ class Schedule(ABC):
 
     @property
     def end_values(self) -> Sequence[float] | None:
-        """α, α′, β, β′ at t=1, if `jet` may not show which of them are 0 or undefined (NaN)."""
+        """Which of α, α′, β, β′ are 0 or undefined (NaN) at t=1, if `jet` may not show that."""
         return None
 
     def require_end_field(self, has_null_direction: bool) -> None:  # noqa: B027

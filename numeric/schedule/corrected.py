@@ -39,7 +39,7 @@ class CorrectedSchedule(Schedule):
 
     @property
     def end_values(self) -> Sequence[float] | None:
-        return self.base.end_values
+        return corrected_end_values(self.base)
 
     def require_end_field(self, has_null_direction: bool) -> None:
         self.base.require_end_field(has_null_direction)
@@ -58,6 +58,13 @@ def corrected(base: Schedule, theta: tuple[Fraction, ...]) -> Schedule:
     if base == CONDOT:
         return PolynomialSchedule(theta)
     return CorrectedSchedule(base, theta) if theta else base
+
+
+def corrected_end_values(base: Schedule) -> Sequence[float] | None:
+    """`Schedule.end_values` for any correction. Unless β is 0 there, that gives it a slope."""
+    if (ends := base.end_values) is None or ends[2] == 0 or ends[3] != 0:
+        return ends
+    return *ends[:3], 1.0
 
 
 def corrected_jet(base: Jet, correction: Values, rate: Values) -> Jet:

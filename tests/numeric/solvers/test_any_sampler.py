@@ -16,6 +16,7 @@ from condot.numeric.arithmetic import balls
 from condot.numeric.error import directions_of
 from condot.numeric.error.residuals import ResidualMap
 from condot.numeric.family import Family, FamilyEquations
+from condot.numeric.schedule.corrected import corrected
 from condot.numeric.settings import as_setting
 from condot.numeric.solvers.search.descent import Descent
 
@@ -163,6 +164,28 @@ def test_the_derived_best_grid_is_a_start(monkeypatch):
     monkeypatch.setattr(Descent, "run", lambda *_: None)
     best = calibrate([9], 8, method="euler", vary="grid")
     assert float(best.loss) == pytest.approx(9 * (np.cos(np.pi / 16) ** 8 - 1) ** 2, rel=1e-4)
+
+
+def test_a_guided_run_may_start_exactly_if_that_start_stays_fixed():
+    options = {"start": "exact", "span": "0.1,1", "method": "euler"}
+    best = calibrate(guided(), 3, vary="grid", **options)
+    assert best.loss < sampling_error(guided(), steps=3, **options).w2_squared
+    with pytest.raises(InputError, match="stay fixed"):
+        calibrate(guided(), 3, **options)
+
+
+def test_a_correction_gives_a_flat_end_its_slope():
+    def by_slope(flow, x, t, t_next, memory):
+        return x + flow.noise(x, t) * flow.beta_rate(t_next) * (t_next - t), None
+
+    flat = "1/10 + (1-t)^2"
+    base = as_setting(by_slope, (None, flat), None, 2, "0,1", None, None, 30)
+    ours = sampling_error(
+        V, corrected(base.schedule, (Fraction(1, 2),)), 2, method=by_slope, span="0,1"
+    )
+    assert repr(ours) == repr(
+        sampling_error(V, f"({flat})*(1+t/2)", 2, method=by_slope, span="0,1")
+    )
 
 
 def test_several_things_vary_together():
