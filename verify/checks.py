@@ -59,6 +59,12 @@ def check_theorems(
     A measured disagreement fails, and so does any refusal or error of the code under test. A part
     is skipped only if the input does not meet a hypothesis, or if it is past a budget of work.
 
+    The hypotheses are a bound on the first four derivatives of β², and a first midpoint step of the
+    closed form that is not degenerate. The budgets are 16,384 steps that must each be visited
+    (4,096 with mpmath), 5,000 digits for det L, and 256 steps for the paper's iteration. An
+    expansion in 1/S is measured at S, 2S and 4S steps, and both its coefficient and its remainder's
+    order must agree.
+
     Args:
         target: By default the calibration's, if `beta` is one, or else the paper's B.
         beta: The noise schedule: a formula in t, a schedule, or a calibration.

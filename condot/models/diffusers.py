@@ -36,6 +36,12 @@ def as_velocity(
     They then follow the flow that the network's own schedulers converge to, from their first
     timestep. A diffusion network is asked only at whole timesteps.
 
+    The scheduler's `lambda_min_clipped` and `sigma_max` set the first timestep; with "leading"
+    spacing it is the limit for many steps. A scheduler with a `sigma_min` ends with one Euler step
+    from there. `tune` aims at that result, while a stock sampler follows the flow to its end. A
+    flow's network that predicts the noise or the data is asked no nearer than 0.001 to the end at
+    which that prediction says nothing.
+
     Args:
         network: `network(x, timestep)`, as a diffusers loop calls it: `x` is already scaled, and
             the timestep is the scheduler's. Labels and guidance go in its closure. It may return an
@@ -78,6 +84,28 @@ def diffusers_scheduler(
 
     Call the pipeline with `num_inference_steps` equal to the sampler's evaluations. The table is
     part of the scheduler's config, so `save_pretrained` keeps it.
+
+    `from_pretrained` restores the table where condot is installed, except in `DDIMPipeline`, whose
+    constructor replaces any scheduler. The config also holds that of `like`, so the stock
+    scheduler's `from_config` works. The times are the table's at any image size, and it adds no
+    noise, so other `sigmas`, an `eta` or an `s_churn` are refused. The state is kept in float32,
+    and a callback's or a mask's changes to it are carried along.
+
+    **img2img.** A table that was not tuned for a `strength` starts at a later row, which must not
+    need the earlier ones. Any row of Euler's method will do, or the first of a Runge–Kutta step.
+
+    **A base and a refiner.** Either of SDXL's pipelines may run a table. Give both the same kind of
+    stock scheduler, which sets the scale of the latents. Heun's and KDPM2's are refused, because
+    diffusers' two pipelines disagree on their noise level.
+
+    - A table that is not tuned runs the rows on its side of `denoising_end` or `denoising_start`,
+      and an Euler step to or from there. Give both pipelines the same `num_inference_steps`. A
+      calibration that is cut short is no longer exact.
+    - To tune a table, give that option to `diffusers_velocity`, with the stock pipeline's
+      `num_inference_steps`, and for a refiner the base's latents as `image`. A table that was tuned
+      for the whole path is refused, as only its last state is accurate.
+    - The hand-over is read from the pipeline's call. In a callback or a loop of your own, the
+      latents are the network's input, which for Euler's scheduler is divided by √(1 + sigma²).
 
     Args:
         sampler: A sampler or a calibration.
@@ -126,6 +154,11 @@ def diffusers_velocity(pipe: DiffusionPipeline, **options: object) -> PipelineVe
     The pipeline's own call is paused at each step, so conditioning and guidance are exactly its
     own, and `pipe` is left as it is. About 25 evaluations of one row first check that the answer
     depends only on the state and the time.
+
+    With a `strength`, the velocity's `noise` draws noised images. They have the noise level at
+    which many stock steps would start, or `num_inference_steps` of them if that is given.
+    `batch_size` bounds the rows in the network, but the encoded prompts and images of all rows stay
+    on the device.
 
     Args:
         pipe: A flow-matching or diffusion pipeline.

@@ -70,6 +70,9 @@ class _Scheduler:
 def flow_matching_scheduler(result: Calibration) -> _Scheduler:
     """The `new_scheduler` for a `ScheduleTransformedModel` whose original scheduler is CondOT.
 
+    That package has `euler`, `midpoint`, `heun2`, `heun3` and `rk38`, which it calls `rk4`. For
+    another method, a 16-bit state or a tuned sampler, use `sample`.
+
     Args:
         result: A calibration, of any family.
 

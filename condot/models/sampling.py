@@ -25,6 +25,14 @@ def sample(
 ) -> Batch:
     """Carry the noise `x0` to data.
 
+    Gradients pass through, so under torch use `torch.no_grad()` unless you want them. The loop is
+    unrolled under `jax.jit` or `torch.compile`. Join several tensors into one real array.
+
+    The state is summed in float32 at least. With a 16-bit state the time stops at 1 − 2⁻⁸, so that
+    it does not round to 1. A calibration with very few steps for a wide range of variances has
+    large weights, so sample it in float64. Entries that a mask freezes stay fixed under a tuned
+    sampler only if it was tuned with that mask.
+
     Args:
         velocity: A model `velocity(x, t)` of the path x = t·data + (1−t)·noise, which predicts
             data − noise. It is called once for each of the sampler's evaluations. With an array

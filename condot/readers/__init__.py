@@ -40,6 +40,40 @@ def load_target(
     Without `kind`, symmetry, names and shape decide what the numbers are, and what stays in doubt
     is refused. The result's `describe()` and `notes` say what was understood and left out.
 
+    **Tables.** Text columns and an index are left out. Symmetric numbers are then a covariance. A
+    single row or column is a list, as is a column named like `variance` or `std` beside a `mean`. A
+    summary, such as quantiles or principal components, is refused. Any other table holds samples,
+    unless it is square or has a column of weights or counts, in which case it is refused. Two
+    unnamed columns that may be means and standard deviations are read as samples, with a note.
+
+    **Text** may have a header, row labels, a title, a total, comments, decimal commas and Fortran
+    exponents, or be an array that NumPy, R or MATLAB printed. Write `NA` for a missing value.
+    MATLAB's factor `1.0e-03 *` is applied, but a title such as "×10³" is ambiguous and is refused.
+    JSON may have comments, trailing commas and one document on each line, but no repeated key.
+
+    **A matrix** may be a square, a triangle, a listing of (row, column, value), or flattened. It
+    need be symmetric only to its printed digits. Negative eigenvalues that rounding explains become
+    0 (in a list, down to −1.9e-6 of the largest), and others are refused.
+
+    **In an archive** the names choose a matrix first, then variances, samples and standard
+    deviations. A `mean` or `mu` of the right size is kept. A name that may mean two things, such as
+    `sigma` or `cov_sum`, needs `kind`. A note names each array or column that is not used, and the
+    file is refused if that could be weights, counts or further means.
+
+    **Counts.** A column or array named `multiplicity`, `degeneracy`, `Nmodes` or `count` repeats
+    the variances beside it. Beside a mean, `count` is not applied, as it may count observations.
+    Unnamed counts are recognised only beside values that fall or span a wide range.
+
+    **Samples** give their mean and covariance, with the divisor N − 1. Rows with a missing value
+    are left out, and images are flattened. With whole weights w the divisor is Σw − 1, and with
+    others Σw − Σw²/Σw.
+
+    **MCMC chains** of Stan, ArviZ, PyMC, posterior, Bilby, BEAST, Cobaya, GetDist and CosmoSIS are
+    recognised by their column names, and their diagnostic columns are left out. Stan's saved
+    warm-up draws are removed, but no other burn-in. The weights of the last three are applied;
+    elsewhere a column `weight` is data unless `weights` names it. A chain without names cannot
+    always be recognised: read its N columns with `weights=1, columns="3-N"`.
+
     Args:
         source: A path; `"paper:A"` to `"paper:D"`; a list, array, tensor or data frame; or a dict
             of arrays.
@@ -76,6 +110,15 @@ def load_mixture(
 
     It reads every format that `load_target` reads, with the names and layouts of scikit-learn,
     MATLAB, VLFeat and others. The result's `notes` say what was left out.
+
+    The weights may be named `weights`, `priors` or `ComponentProportion`, or if they sum to 1, `w`,
+    `pi` and the like. The means may be `means`, `mu`, `loc` or `centers`. The covariances may be
+    `covariances`, `cov`, `variances`, `var`, `std`, `sd`, `scale`, `sigma`, `precisions`,
+    `precisions_cholesky` or `scale_tril`. Case, plurals and a shared prefix do not matter.
+
+    With as many components as dimensions the layout may be ambiguous: save one component in each
+    row, and an entry `covariance_type`. Logits, log variances, correlations and MATLAB objects must
+    be converted first. A .mat file with one component is read as a Gaussian.
 
     Args:
         source: A path, a dict of arrays, a list of components, a data frame or a fitted model.

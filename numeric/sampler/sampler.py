@@ -64,6 +64,8 @@ class Sampler:
     `Sampler.from_table`, `Sampler.from_diffusers`, `tune`, `load_sampler` or a calibration's
     `sampler`, and run it with `sample`.
 
+    A stock or saved table may have 100,000 evaluations, and `weights` writes out up to 4,096.
+
     Attributes:
         rule: The source of the rows, which holds them exactly.
         name: What tables and messages call it.
@@ -154,6 +156,10 @@ class Sampler:
         """The table of a diffusers scheduler, read off by running a copy of it.
 
         Its weights have the scheduler's own precision, which is float32.
+
+        UniPC and DPM-Solver need `use_flow_sigmas=True, prediction_type="flow_prediction"`. Their
+        times are taken from `sigmas`, and not from the truncated `timesteps`. For Flux, pass its
+        `mu` and `sigmas=np.linspace(1, 1 / steps, steps)`.
 
         Args:
             scheduler: Euler, Heun, UniPC, DPM-Solver or another linear flow-matching scheduler.

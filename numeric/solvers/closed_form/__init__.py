@@ -1,5 +1,12 @@
 """The best schedules for midpoint and Euler steps. Each solver only chooses the points at which
 the sampler is exact; `schedule.nodal.construction` turns those into nodes.
+
+Every step factor is positive, with one exception. Let t₁ be the first time after 0. With midpoint
+steps, m = 4S − 1 variances and t₁·Σσ within 1e-8 of 1, the first step would be the identity. Its
+factor is made negative instead, so D1 = −σ, which gives the same distribution. The nodes are joined
+by a C¹ curve, along which t/β rises, except in the first midpoint step if t₁ times the sum of the
+points is below 1. `optimal` needs m times the number of distinct variances to be at most 2²⁸, and
+`minimax` reaches bounds down to 1e-2000.
 """
 
 from condot.errors import InputError

@@ -1,4 +1,18 @@
-"""The default solver: the paper's root, or else an exact schedule nearby, or else the best fit."""
+"""The default solver: the paper's root, or else an exact schedule nearby, or else the best fit.
+
+It returns the first of these that it finds:
+
+- the paper's root, with one coefficient for each distinct variance;
+- an exact schedule near CondOT with more coefficients. With many steps round-off hides the errors,
+  so a root is found at fewer steps and followed upward;
+- an exact schedule that starts from a β above the largest σ;
+- an exact schedule of degree 64 or 128;
+- a fit of degree 32 in float64, retried at the data's scale and higher degrees if it gains little.
+
+The searches minimise the squared errors plus a falling multiple of ∫(β′+1)² dt, with a barrier that
+keeps t/β rising. These are heuristics: the error and the schedule's validity are decided
+afterwards, in exact or ball arithmetic.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
