@@ -9,32 +9,34 @@ theme:
 
 nav:
   - Start: index.md
+  - mathematics.md
   - Tutorials:
       - From the path to an exact schedule: tutorials/gaussian.ipynb
       - Designing a grid and a method: tutorials/design.ipynb
       - From a trained model to a tuned sampler: tutorials/trained.ipynb
-  - A Gaussian target:
+  - What order is my sampler?:
+      - sampler-error.md
+      - methods.md
+      - errors.md
+  - Which times should I use?:
       - any-sampler.md
+  - What does guidance do?: guidance.md
+  - How do I make a Gaussian exact?:
       - calibrating.md
       - limit.md
-      - errors.md
-      - guidance.md
       - certificates.md
-  - A trained model:
+  - How do I speed up my model?:
       - tuning.md
+      - diffusers.md
       - sampling.md
       - samplers.md
-      - diffusers.md
-  - The theory:
-      - mathematics.md
+  - Why should I believe it?:
       - derivations.md
-      - sampler-error.md
-      - beyond.md
       - verifying.md
+      - beyond.md
   - Reference:
       - reference.md
       - formats.md
-      - methods.md
       - schedule-file.md
       - benchmarks.md
       - architecture.md

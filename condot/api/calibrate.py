@@ -90,6 +90,13 @@ def calibrate(
     a matrix come from a float64 eigensolver, and `Target.describe_round_off` says how many digits
     that leaves.
 
+    A search of a grid, of parameters or of another method's schedule runs Levenberg–Marquardt in
+    float64. It looks for an exact sampler if there are at most 16 distinct variances, with up to 24
+    coefficients. Above 48 variances it interpolates the error from at most 160, but the reported
+    loss counts them all; above 1,000 that loss has float64's digits, and `result.error` has the
+    rest. Above 64 steps, the sizes of about 60 vary and the others are interpolated. A step
+    function that branches on the time can vary only its schedule.
+
     Args:
         target: A `Target`, anything that `load_target` reads, or a `Guided` pair.
         steps: S, the number of steps. A listed grid implies it.

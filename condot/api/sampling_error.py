@@ -63,6 +63,11 @@ def sampling_error(
 ) -> SamplingError | MixtureError:
     """The exact error of a sampler; by default, of CondOT with midpoint steps.
 
+    The leading order is left out for a variance of 0, and where the expansion does not
+    exist or would be slow. KL is computed when it is first read, which raises `InputError` if
+    float64 has no digit of it. "mpmath" takes up to 10⁷ steps × distinct variances. A step function
+    that branches on the time, α or β is traced anew for each step, up to 10⁴ of them.
+
     Args:
         target: A `Target`, or anything that `load_target` reads; a `Guided` pair; or a `Mixture`,
             its file or a fitted `GaussianMixture`. By default, the calibration's own target.

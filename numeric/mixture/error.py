@@ -28,6 +28,12 @@ ONLY_W2 = (
 class MixtureError(Divergences):
     """How far a sampler's output is from a `Mixture`. `sampling_error` returns it.
 
+    In more dimensions than one, the figure is only an estimate in three cases. The effective sample
+    size is below 100: give more `samples`. There are over 100 components, or the covariances of all
+    pairs have over 2²² entries: the borders between components are then not sampled. Or float64
+    cannot tell the sampler from the exact flow: take fewer steps. By default the draws grow up to
+    fourfold while the standard error is above 5%.
+
     Attributes:
         w2_squared: The mean squared distance between the sampler's output and the exact flow's,
             from the same noise. It is J_S, the squared Wasserstein distance, or a bound on it.

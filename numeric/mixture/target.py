@@ -36,6 +36,9 @@ class Mixture:
     A float counts as the decimal that it prints as, and text such as "1/3" is read exactly. In
     more dimensions than one, all is held in float64.
 
+    The covariances may have 2²⁵ entries in all. Variances are at least 1e-100, and an error has at
+    most 200 digits.
+
     Args:
         weights: K numbers that sum to 1, for at most 1,000 components. A component of weight 0 is
             left out.

@@ -3,6 +3,9 @@
 Each number in the memory that grows evenly is replaced by a formula in the step's index. When the
 function compares such a formula with a constant, the index at which the outcome changes is solved
 for, and the function is traced there. So the size of the constant does not matter.
+
+A count is followed to 36 places at most. A change is missed if it depends on state outside the
+memory, on the length of a list, or on a count that is used as an index or a key.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence

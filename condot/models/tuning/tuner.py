@@ -51,6 +51,23 @@ def tune(
     returned instead. The same model and noise give the same sampler, which serves any other noise
     and shape. Long runs show their progress on standard error.
 
+    The method has five stages:
+
+    - Solve the flow by Adams' predictor and corrector, in 48 + 2N steps by default. A solution with
+      half the steps shows whether the field is stiff, and gives an estimate of the error.
+    - Run the most promising stock samplers, with a tenth of the calls. A surrogate ranks them
+      without calls: it is the reference's velocity plus a learned linear response to leaving it.
+    - Given the times, fit each row of weights by ridge regression, so that the next state meets the
+      reference. The ridge keeps the weights small enough for 16 bits.
+    - Move the times and offset the states by Levenberg–Marquardt, since a later step can cancel an
+      earlier error. This lowers the mean distance, as a few rows would dominate its square.
+    - Rescale the last row, because least squares shrinks the output.
+
+    The model is never called after t = 1 − 2⁻⁸. Without `breaks`, spare calls go to finding jumps,
+    at up to 14 calls each. The host holds about 3N + 14 copies of each batch of noise, and 60 + 11N
+    float64 copies that are folded to 1,024 entries a row. A checkpoint holds about 20 batches and
+    one folded copy for each call. Resuming repeats four calls, which identify the model.
+
     Args:
         velocity: `velocity(x, t)`, as for `sample`. It gets the rows in their order, so it may hold
             a label or a prompt for each. It is called without a graph, and never at t=1.

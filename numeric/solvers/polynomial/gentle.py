@@ -3,6 +3,8 @@
 A close fit spends large changes of β on the last digits of the Gaussian error, which does not help
 on data that is not Gaussian. Stopping the descent while its penalty is still heavy keeps the part
 that does.
+
+It minimises J_S plus a multiple of ∫(β′+1)² dt, with a barrier that keeps t/β rising.
 """
 
 from collections.abc import Iterator
