@@ -18,6 +18,7 @@ nav:
       - sampler-error.md
       - methods.md
       - errors.md
+      - paths.md
   - Which times should I use?:
       - any-sampler.md
   - What does guidance do?: guidance.md

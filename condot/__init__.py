@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from condot.api.compare import compare as compare
     from condot.api.comparison import Comparison as Comparison
     from condot.api.derive import derive as derive
+    from condot.api.noise_levels import noise_levels as noise_levels
     from condot.api.sampling_error import sampling_error as sampling_error
     from condot.api.threshold import threshold as threshold
     from condot.calibration import Calibration as Calibration
@@ -59,6 +60,7 @@ _HOMES = {
     "load_calibration": "schedule_file",
     "sampling_error": "api.sampling_error",
     "SamplingError": "numeric.error",
+    "noise_levels": "api.noise_levels",
     "certify": "api.certify",
     "Certificate": "numeric.certificate",
     "threshold": "api.threshold",

@@ -16,6 +16,7 @@ from condot.numeric.arithmetic import Array, balls
 from condot.numeric.certificate import Certificate
 from condot.numeric.error import GUARD_DIGITS, SamplingError, setting_error
 from condot.numeric.grid import Grid
+from condot.numeric.paths.levels import levels_of
 from condot.numeric.problem import Problem, Setting
 from condot.numeric.real import Real, real
 from condot.numeric.sampler import Sampler
@@ -105,6 +106,11 @@ class Calibration:
         with balls(2 * self.digits + GUARD_DIGITS) as numbers:
             times = self.setting.times(numbers, 0, self.steps)
             return tuple(real(time, self.digits + GUARD_DIGITS) for time in times)
+
+    @cached_property
+    def sigmas(self) -> tuple[Real, ...]:
+        """The S + 1 noise levels, falling. They are β/(α+β) on a flow, and otherwise β/α."""
+        return levels_of(self.setting, self.digits).sigmas
 
     @property
     def parameters(self) -> dict[str, Real]:
@@ -314,6 +320,7 @@ class Calibration:
         }
         if self.steps < MAX_SAVED_TIMES:
             data["times"] = list(map(str, self.times))
+            data["sigmas"] = list(map(str, self.sigmas))
         return data
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -12,13 +12,13 @@ _SWITCHES = "certify|exact|gentle|plain|standardize|strict"
 _VALUED = (
     "alpha|arithmetic|as|beta|bounds|check|columns|degree|digits|distinct|evaluations|grid|key|method"
     "|metric|model-error|order|parameters|sampler|samples|schedule|seed|solver|span|start|steps"
-    "|tolerance|vary|weights"
+    "|path|sigmas|timesteps|tolerance|vary|weights"
 )
 _KEYWORDS = {"as": "kind", "check": "checks", "model-error": "model_error"}
 # A word after a flag may be its value or the sentence going on, so the values are listed.
 _WORDS = (
     "auto|paper|first-order|higher-order|optimal|minimax|mpmath|balls|float64|exact|midpoint|euler|uniform"
-    "|w2|covariance|precisions?|samples|variances|deviations"
+    "|edm|vp|w2|covariance|precisions?|samples|variances|deviations"
 )
 _FLAG = re.compile(
     r"(?P<command>condot \w+(?: -[\w-]+)+)"

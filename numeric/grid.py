@@ -243,9 +243,15 @@ def _from_times(values: str | Iterable[Time], span: Sequence[Exact]) -> Grid:
     numbers = [floats.given(value, f"the grid's time {n}") for n, value in enumerate(values)]
     times = tuple(x.value for x in numbers)
     if len(times) > 1 and _is_increasing(times[::-1]):
+        remedy = "If these are a flow's noise levels, give them as --sigmas"
+        if times[0] > 1:
+            remedy = (
+                "Give a diffusion model's noise levels as --sigmas with --path edm or --path vp, "
+                "and a scheduler's timesteps as --timesteps"
+            )
         raise InputError(
-            "the grid runs downward. By condot's time convention t=0 is noise and t=1 is data; "
-            "if these are diffusers' sigmas, give t = 1 − sigma."
+            "the grid runs downward, but by condot's time convention t=0 is noise and t=1 is "
+            f"data. {remedy}."
         )
     # A schedule file lists its times as strings, and they must come back as they were.
     is_saved = not is_typed and all(isinstance(value, str) for value in values)

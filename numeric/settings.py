@@ -11,6 +11,7 @@ from condot.limits import whole_number
 from condot.numeric.arithmetic import balls, to_fraction
 from condot.numeric.arithmetic.evaluation import Evaluator
 from condot.numeric.grid import FormulaGrid, Grid, GridLike, as_grid, is_formula, is_listed
+from condot.numeric.paths.options import NO_LEVELS, Levels, spelled_out
 from condot.numeric.problem import MAX_SETTING_STEPS, Setting
 from condot.numeric.schedule import CONDOT, ExpressionSchedule, Schedule
 from condot.numeric.schedule.typed import formulas
@@ -38,6 +39,7 @@ def as_scheme(
     digits: int = 30,
     *,
     guidance: FormulaLike | None = None,
+    levels: Levels = NO_LEVELS,
 ) -> Scheme:
     """Read the formulas of a run, which may hold `parameters` or sympy symbols of the user's own.
 
@@ -57,17 +59,24 @@ def as_scheme(
     if isinstance(grid, sp.Expr) and len(grid.free_symbols) == 1:  # that is its variable
         found -= grid.free_symbols
     own = sorted((symbol for symbol in found if symbol.name not in ("t", "w")), key=str)
+    symbols, has_formulas = as_parameters(parameters, own), (alpha, beta) != (None, None)
+    plain = spelled_out(
+        levels, grid, ends, start, has_formulas=has_formulas, parameters=symbols.values()
+    )
+    alpha, beta = plain.formulas or (alpha, beta)
+    grid, start = plain.grid, plain.start
     chosen = as_method(
         MIDPOINT if method is None else method, digits, as_parameters(parameters, own)
     )
     is_plain = chosen.tableau and not chosen.tableau.symbols
-    names = as_parameters(parameters, own, () if is_plain else chosen.parameters)
-    limits, first = formulas.as_span(ends, names), formulas.as_start(start, names)
+    names = as_parameters(parameters, own, plain.positive, () if is_plain else chosen.parameters)
+    limits, first = formulas.as_span(plain.span, names), formulas.as_start(start, names)
     schedule = PathFormulas()
     if (alpha, beta, limits) != (None, None, None):
         texts = "1-t" if beta is None else beta, "t" if alpha is None else alpha
         schedule = PathFormulas(*path_formulas(*texts, limits, names))
     times, positive = _grid("uniform" if grid is None else grid, names)
+    positive += tuple(names[name] for name in plain.positive)
     field = (
         EXACT_FIELD if model_error is None else Field(formulas.as_model_error(model_error, names))
     )
@@ -113,13 +122,32 @@ def as_setting(
     model_error: FormulaLike | None,
     digits: int,
     parameters: Sequence[str | sp.Symbol] = (),
+    *,
+    levels: Levels = NO_LEVELS,
 ) -> Setting:
     """Read a run of so many steps. `schedule` may be the formulas α and β, with None for CondOT's.
 
     The other arguments are those of `condot.sampling_error`. A part that holds one of `parameters`
     stays a formula in them, and is checked as far as they allow.
     """
-    grid = "uniform" if grid is None else grid
+    has_formulas = schedule not in (CONDOT, (None, None))
+    plain = spelled_out(
+        levels,
+        grid,
+        span,
+        start,
+        has_formulas=has_formulas,
+        steps=steps,
+        parameters=parameters,
+        digits=digits,
+    )
+    if unknown := set(plain.positive) - set(map(str, parameters)):
+        raise InputError(
+            f"the grid has the parameter {min(unknown)}. Give a number, as in karras:7, or "
+            "calibrate it with --vary."
+        )
+    schedule, span, start = plain.formulas or schedule, plain.span, plain.start
+    grid = "uniform" if plain.grid is None else plain.grid
     scheme = None
     if parameters:
         alpha, beta = schedule.expressions() if isinstance(schedule, Schedule) else schedule
@@ -150,7 +178,7 @@ def as_setting(
         formulas.as_start(start, names),
         Field(formulas.as_model_error(model_error, names)),
         symbols,
-        scheme.positive if scheme else (),
+        (*scheme.positive, *(names[name] for name in plain.positive)) if scheme else (),
     )
 
 

@@ -14,6 +14,9 @@ from condot.numeric.arithmetic import ArithmeticName, to_fraction
 from condot.numeric.error import tolerance
 from condot.numeric.grid import GridLike
 from condot.numeric.guidance.pair import GuidedPair
+from condot.numeric.paths.lists import LevelsLike
+from condot.numeric.paths.options import Levels
+from condot.numeric.paths.schedulers import PathLike
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import CONDOT
 from condot.numeric.schedule.typed.formulas import FormulaLike, SpanLike
@@ -83,6 +86,9 @@ def calibrate(
     span: SpanLike | None = None,
     start: FormulaLike | None = None,
     model_error: FormulaLike | None = None,
+    path: PathLike | None = None,
+    sigmas: LevelsLike | None = None,
+    timesteps: LevelsLike | None = None,
 ) -> Calibration:
     """Choose a sampler's schedule, grid or parameters so that it is exact, or else close.
 
@@ -107,7 +113,8 @@ def calibrate(
             the largest error over the whole range of variances. Both take midpoint or Euler steps.
             "paper" and "higher-order" are the paper's iteration and corrections.
         method: A name, a tableau or a step function.
-        grid: "uniform", "shift:3", a formula such as "t^2", or the times.
+        grid: "uniform", "shift:3", "karras:7", "log-snr", "kl_optimal", a formula such
+            as "t^2", or the times.
         degree: The number of the schedule's coefficients, if it is to be fixed.
         order: The number of terms of "higher-order"; 3 by default.
         exact: Raise an error rather than return a fit.
@@ -125,6 +132,9 @@ def calibrate(
         span: The first and the last time, as in `sampling_error`.
         start: The first state's standard deviation, or "exact", as in `sampling_error`.
         model_error: What the model adds to the slope of its field, as in `sampling_error`.
+        path: A path's name, or a diffusers scheduler or its config file, as in `sampling_error`.
+        sigmas: The noise levels, falling. If the grid varies, the first and the last stay.
+        timesteps: The model's timesteps in their place.
 
     Returns:
         The calibrated sampler, with its status and its error. It is the same on every run.
@@ -148,7 +158,16 @@ def calibrate(
     varied, measure = as_varied(vary), as_metric(metric)
     names = [item for item in varied if item not in PARTS]
     setting = as_setting(
-        method, (alpha, beta), grid, steps, span, start, model_error, digits, names
+        method,
+        (alpha, beta),
+        grid,
+        steps,
+        span,
+        start,
+        model_error,
+        digits,
+        names,
+        levels=Levels(path, sigmas, timesteps),
     )
     family = as_family(setting, varied, as_bounds(vary, bounds, list(map(str, names))), degree)
     chosen, law = Solver(solver, degree, order, gentle, arithmetic), as_target_or_guided(target)

@@ -100,6 +100,7 @@ def _numbers(scheme: Scheme, given: Mapping[str, Argument]) -> dict[sp.Symbol, F
     numbers = {x: Fraction(4, 4**n) for n, x in enumerate(scheme.field.precisions)}
     numbers |= {x: Fraction(1, (-2) ** n) for n, x in enumerate(scheme.field.means)}
     numbers |= {x: Fraction(n + 3, 10) for n, x in enumerate(scheme.parameters)}
+    numbers |= {x: Fraction(7) for x in scheme.positive if x.name == "rho"}  # Karras' usual value
     names = {symbol.name: symbol for symbol in numbers}
     for name, value in given.items():
         if name not in names:

@@ -12,6 +12,7 @@ import numpy as np
 
 from condot import progress
 from condot.api.calibrate import calibrate
+from condot.api.compare_on_path import listed_steps, rows_on_path
 from condot.api.comparison import Comparison
 from condot.api.comparison_rows import Entry, Group
 from condot.api.sampling_error import SamplerLike
@@ -25,6 +26,10 @@ from condot.models.sampling import as_sampler
 from condot.numeric.arithmetic import balls
 from condot.numeric.error import GUARD_DIGITS, directions_of
 from condot.numeric.guidance.pair import GuidedPair
+from condot.numeric.paths.lists import LevelsLike
+from condot.numeric.paths.named import PATHS
+from condot.numeric.paths.options import Levels
+from condot.numeric.paths.schedulers import PathLike, as_path
 from condot.numeric.real import INFINITE, Real, real
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.sampler import sampler_error
@@ -57,11 +62,14 @@ _ZERO_MEAN = " This target's mean is 0, which hides that error. Give it one to s
 
 def compare(
     target: TargetLike | GuidedPair,
-    evaluations: int,
+    evaluations: int | None = None,
     *,
     samplers: Iterable[SamplerLike] = (),
     digits: int = 6,
     metric: str = "w2",
+    path: PathLike | None = None,
+    sigmas: LevelsLike | None = None,
+    timesteps: LevelsLike | None = None,
 ) -> Comparison:
     """The exact errors of the stock samplers, of condot's calibrations, and two limits.
 
@@ -71,13 +79,20 @@ def compare(
     lower one for any table. The calibrations and the limits are for one Gaussian, so with guidance
     they are left out.
 
+    On another path, or on listed noise levels, the stock samplers are the diffusion samplers, on
+    each named grid or on those levels. condot's row is then the best grid for the best of them.
+
     Args:
         target: A `Target`, anything that `load_target` reads, or a `Guided` pair.
-        evaluations: The number of field evaluations that each sampler takes, up to 256.
+        evaluations: The number of field evaluations that each sampler takes, up to 256. Listed
+            noise levels imply it.
         samplers: More to compare: samplers, calibrations, or the paths of either.
         digits: Significant digits of each figure.
         metric: What ranks the rows and picks the shifts: "w2", "kl" for KL(target ‖ output), or
             "kl-reverse". Every row has its figure in each of them.
+        path: A path's name, or a diffusers scheduler or its config file, as in `sampling_error`.
+        sigmas: The noise levels on which to compare the methods, as in `sampling_error`.
+        timesteps: The model's timesteps in their place.
 
     Returns:
         One row for each sampler, best first.
@@ -92,8 +107,13 @@ def compare(
         >>> found.rows[0].name
         'optimal, midpoint'
     """
-    evaluations = whole_number("evaluations", evaluations, 1, MAX_EVALUATIONS)
     digits = whole_number("digits", digits, MIN_DIGITS, MAX_DIGITS)
+    levels = Levels(path, sigmas, timesteps)
+    if evaluations is None:
+        if not levels.is_listed:
+            raise InputError("the number of evaluations is missing. Give --evaluations.")
+        evaluations = listed_steps(levels, digits)
+    evaluations = whole_number("evaluations", evaluations, 1, MAX_EVALUATIONS)
     given = _given(samplers, evaluations)
     measure, sampled = as_metric(metric), as_target_or_guided(target)
     gaussian, is_guided = directions_of(sampled).target, isinstance(sampled, GuidedPair)
@@ -104,6 +124,10 @@ def compare(
         )
 
     rows = [_entry(sampled, "given", sampler, digits) for sampler in given]
+    if levels.is_listed or (path is not None and as_path(path) != PATHS["condot"]):
+        rows += rows_on_path(sampled, evaluations, levels, digits, measure)
+        rows.sort(key=lambda row: row.metrics[measure.name])
+        return Comparison(gaussian, evaluations, tuple(rows), None, metric=measure.name)
     stock, best_shift = _stock_rows(sampled, evaluations, digits, measure)
     rows += stock
     notes = [] if has_diffusers() else ["install torch and diffusers to add UniPC and DPM-Solver."]

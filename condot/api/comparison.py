@@ -80,7 +80,7 @@ class Comparison:
                     "name": row.name,
                     "group": row.group,
                     "status": row.status,
-                    "field_evaluations": row.sampler.evaluations,
+                    "field_evaluations": self.evaluations,
                     **{metric.key: str(row.metrics[name]) for name, metric in METRICS.items()},
                     "mean_error_squared": str(row.error.mean_error_squared),
                     "max_relative_scale_error": str(row.error.max_relative_scale_error),

@@ -27,7 +27,7 @@ def comparison_figure(
     """Draw each sampler's total error, and each variance's error for the best of each kind."""
     figure = Figure(figsize=(11.5, max(4, 1.4 + 0.25 * len(summary(rows)))), layout="constrained")
     left, right = figure.subplots(1, 2)
-    evaluations = rows[0].sampler.evaluations
+    evaluations = rows[0].error.field_evaluations
     figure.suptitle(f"Exact error on the Gaussian, with {evaluations} field evaluations")
     others = [row for row in rows if row.group != "stock"]
     colours = {id(row): _COLOURS[n % len(_COLOURS)] for n, row in enumerate(others)}

@@ -14,11 +14,14 @@ Group: TypeAlias = Literal["stock", "given", "condot"]
 
 @dataclass(frozen=True)
 class Entry(Divergences):
-    """A stock sampler, a user's, or a calibration with its `status`; and its exact error."""
+    """A stock sampler, a user's, or a calibration with its `status`; and its exact error.
+
+    On a path other than CondOT it has no table as its `sampler`, and `error.setting` is its run.
+    """
 
     name: str
     group: Group
-    sampler: Sampler = field(repr=False)
+    sampler: Sampler | None = field(repr=False)
     error: SamplingError
     status: str | None = None
 

@@ -6,6 +6,8 @@ from functools import partial
 import sympy as sp
 
 from condot.numeric.guidance.quadrature import largest_scale
+from condot.numeric.paths.options import Levels
+from condot.numeric.paths.schedulers import PathLike
 from condot.numeric.schedule.typed.formulas import FormulaLike, SpanLike
 from condot.numeric.schedule.typed.inert import ordinary
 from condot.numeric.settings import as_scheme
@@ -30,6 +32,7 @@ def derive(
     model_error: FormulaLike | None = None,
     parameters: ParametersLike | None = None,
     guidance: FormulaLike | None = None,
+    path: PathLike | None = None,
 ) -> Derivation:
     """Derive a formula step by step, in exact arithmetic.
 
@@ -43,8 +46,8 @@ def derive(
         distinct: The number of distinct precisions, or of the interpolant's points.
         alpha: The signal schedule, as a formula in t; by default "t".
         beta: The noise schedule; by default "1-t".
-        grid: "uniform", which is the default, "shift:3", or a formula such as "t^2" that maps n/S
-            onto 0 … 1.
+        grid: "uniform", which is the default, "shift:3", "karras:7", "karras:rho" with ρ as a
+            parameter, "log-snr", "kl_optimal", or a formula such as "t^2" that maps n/S onto 0 … 1.
         span: The first and the last time. With it, α and β need not reach 0 and 1.
         start: The first state's deviation, or "exact" for the path's own law; by default β there.
         model_error: What the model adds to the slope of its CondOT field, in t and w.
@@ -52,6 +55,8 @@ def derive(
             sympy's own symbols need not be listed.
         guidance: The scale of classifier-free guidance: a number, a parameter, or a formula in the
             model's time t. Results then take the unconditional Gaussian's `lam_u` and `mu_u` too.
+        path: In place of α and β: "vp", "cosine", "edm", "edm:80,0.002", or a diffusers scheduler
+            or its config file. It brings its own span and start.
 
     Returns:
         The derivation, which gives text, LaTeX, JSON and mpmath functions.
@@ -72,13 +77,23 @@ def derive(
         "order": order,
         "distinct": distinct,
         "span": span,
+        "path": path,
         "parameters": parameters,
         "guidance": guidance,
         **given,
     }
     require_taken(name, [option for option, value in options.items() if value is not None])
     scheme = as_scheme(
-        method, alpha, beta, grid, span, start, model_error, parameters, guidance=guidance
+        method,
+        alpha,
+        beta,
+        grid,
+        span,
+        start,
+        model_error,
+        parameters,
+        guidance=guidance,
+        levels=Levels(path),
     )
     if isinstance(scheme.field, GuidedField) and not scheme.field.scale.has(*scheme.parameters):
         largest_scale(scheme.field.scale)  # this refuses a scale with a pole

@@ -18,6 +18,9 @@ from condot.numeric.error import SamplingError, setting_error
 from condot.numeric.grid import FormulaGrid, Grid, GridLike, is_listed
 from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.mixture.error import MixtureError, mixture_error, refuse_draws
+from condot.numeric.paths.lists import LevelsLike
+from condot.numeric.paths.options import Levels
+from condot.numeric.paths.schedulers import PathLike
 from condot.numeric.problem import Setting
 from condot.numeric.sampler import Sampler
 from condot.numeric.sampler.sampler import sampler_error
@@ -60,6 +63,9 @@ def sampling_error(
     model_error: FormulaLike | None = None,
     samples: int | None = None,
     seed: int | None = None,
+    path: PathLike | None = None,
+    sigmas: LevelsLike | None = None,
+    timesteps: LevelsLike | None = None,
 ) -> SamplingError | MixtureError:
     """The exact error of a sampler; by default, of CondOT with midpoint steps.
 
@@ -77,8 +83,8 @@ def sampling_error(
         schedule: In place of the formulas: a `Schedule`, a `Calibration` or a saved one. A
             calibration brings its own steps, method, grid and digits, which the arguments override.
         method: A name, a tableau or a step function; by default "midpoint".
-        grid: "uniform", which is the default, "shift:3", a formula such as "t^2" that maps n/S
-            onto 0 … 1, or the times, from 0 to 1 or over the span.
+        grid: "uniform", which is the default, "shift:3", "karras:7", "log-snr", "kl_optimal",
+            a formula such as "t^2" that maps n/S onto 0 … 1, or the times.
         digits: Significant digits of each figure; by default 30.
         sampler: In place of schedule, steps, method and grid: a `Sampler`, or a saved one.
         arithmetic: "balls"; "mpmath", which gives the same figures by another road, slowly; or
@@ -92,6 +98,10 @@ def sampling_error(
         samples: For a mixture in more dimensions than one, the number of draws; by default 4,096,
             or as few as 256 for a large mixture.
         seed: Of those draws; by default 0.
+        path: In place of the formulas: "condot", "vp", "cosine", "edm", "edm:80,0.002", or a
+            diffusers scheduler or its config file. It brings its own span and start.
+        sigmas: In place of the grid: the S + 1 noise levels, falling, in the path's convention.
+        timesteps: Or the model's timesteps, falling. A last step goes on to the data.
 
     Returns:
         The output's law and its distance from the target. If the target came from a float64
@@ -109,7 +119,7 @@ def sampling_error(
         >>> print(condot.sampling_error("paper:A", sampler=ab3, digits=6).w2_squared)
         4.56522e-5
     """
-    arithmetic = as_error_arithmetic(arithmetic)
+    arithmetic, levels = as_error_arithmetic(arithmetic), Levels(path, sigmas, timesteps)
     target = None if target is None else as_target_or_mixture(target)
     if (mixture := None if isinstance(target, Target | GuidedPair) else target) is None:
         refuse_draws(samples, seed)
@@ -119,11 +129,12 @@ def sampling_error(
         if isinstance(sampler, Calibration) and target is None:
             target = sampler.target
         if any(
-            given is not None for given in (beta, steps, alpha, schedule, method, grid, span, start)
+            given is not None
+            for given in (beta, steps, alpha, schedule, method, grid, span, start, *levels)
         ):
             raise InputError(
                 "a sampler brings its own times and weights. With --sampler, leave out the "
-                "steps, method, grid, schedule, span and start."
+                "steps, method, grid, schedule, path, noise levels, span and start."
             )
         table = open_sampler(sampler)
         error = as_model_error(model_error)
@@ -161,8 +172,10 @@ def sampling_error(
             'Give a formula as beta="1-t^2", and a table as sampler=….'
         )
     digits, law = _digits(digits), mixture or _target(target)
-    path = schedule or (alpha, cast("str | sp.Expr | None", beta))
-    setting = as_setting(method, path, grid, steps, span, start, model_error, digits)
+    formulas = schedule or (alpha, cast("str | sp.Expr | None", beta))
+    setting = as_setting(
+        method, formulas, grid, steps, span, start, model_error, digits, levels=levels
+    )
     if not isinstance(law, Target | GuidedPair):
         advice.warn(_warnings(setting, False, calibration))
         return mixture_error(law, setting, digits, arithmetic, setting.model_error, samples, seed)

@@ -31,6 +31,9 @@ def calibrate(
     ] = None,
     metric: options.MetricName = "w2",
     mean: options.Mean = None,
+    path: options.PathName = None,
+    sigmas: options.Sigmas = None,
+    timesteps: options.Timesteps = None,
     beta: options.Beta = None,
     alpha: options.Alpha = None,
     span: options.Span = None,
@@ -97,11 +100,14 @@ def calibrate(
             span=span,
             start=start,
             model_error=model_error,
+            path=path,
+            sigmas=sigmas,
+            timesteps=timesteps,
         )
     if as_json:
         print_json(result.to_json())
     else:
-        report.summarise(result)
+        report.summarise(result, has_levels=(path, sigmas, timesteps) != (None, None, None))
     if output is not None:
         result.save(output)
         print(f"saved {output}", file=sys.stderr)

@@ -18,7 +18,7 @@ FAILURES = {
 _SHOWN_COEFFICIENTS, _SHOWN_TIMES = 6, 65
 
 
-def summarise(result: Calibration) -> None:
+def summarise(result: Calibration, *, has_levels: bool = False) -> None:
     """The status, the values that were found, and the loss beside that of simpler samplers."""
     is_searched = isinstance(result, SearchedCalibration)
     meanings = {
@@ -30,7 +30,7 @@ def summarise(result: Calibration) -> None:
             ("status", result.status + meanings.get(result.status, "")),
             ("sampler", sampler_text(result)),
             ("solver", f"{result.solver}, {counted(result.updates, 'update')}"),
-            *(_values(result) if is_searched else result.schedule.describe()),
+            *(_values(result, has_levels) if is_searched else result.schedule.describe()),
         ]
     )
     print()
@@ -51,15 +51,16 @@ def summarise(result: Calibration) -> None:
         print_certificate(result, result.certificate)
 
 
-def _values(result: Calibration) -> list[tuple[str, str]]:
+def _values(result: Calibration, has_levels: bool) -> list[tuple[str, str]]:
     rows = [(name, f"{value:.7g}") for name, value in result.parameters.items()]
     if theta := result.theta:
         rows.append(("schedule", f"β times a polynomial of degree {len(theta)}"))
         if len(theta) <= _SHOWN_COEFFICIENTS:
             rows.append(("θ", ", ".join(f"{value:.8g}" for value in theta)))
     if result.setting.grid != result.uncalibrated.grid or result.parameters:
-        times = ", ".join(f"{float(time):.6g}" for time in result.times[:_SHOWN_TIMES])
-        rows.append(("times", times + ", … (--json has all)" * (result.steps >= _SHOWN_TIMES)))
+        for name in ("times", "sigmas")[: 1 + has_levels]:
+            shown = ", ".join(f"{float(x):.6g}" for x in getattr(result, name)[:_SHOWN_TIMES])
+            rows.append((name, shown + ", … (--json has all)" * (result.steps >= _SHOWN_TIMES)))
     return rows
 
 

@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 def compare(
     given: TargetOptions,
     evaluations: Annotated[
-        int, Option("--evaluations", "-n", metavar="N", help="Field evaluations of each sampler.")
-    ],
+        int | None,
+        Option("--evaluations", "-n", metavar="N", help="Field evaluations of each sampler."),
+    ] = None,
     mean: options.Mean = None,
     samplers: Annotated[
         list[Path] | None,
@@ -29,6 +30,9 @@ def compare(
     every_grid: Annotated[
         bool, Option("--all", help="Show each stock method on every grid, not only its best.")
     ] = False,
+    path: options.PathName = None,
+    sigmas: options.Sigmas = None,
+    timesteps: options.Timesteps = None,
     metric: options.MetricName = "w2",
     digits: options.Digits = 6,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the errors.")] = None,
@@ -49,6 +53,9 @@ def compare(
             samplers=samplers or (),
             digits=digits,
             metric=metric,
+            path=path,
+            sigmas=sigmas,
+            timesteps=timesteps,
         )
     if as_json:
         print_json(found.to_json())

@@ -31,16 +31,21 @@ def derive(
         int | None,
         Option("--order", metavar="N", help="The last power of h, or the number of corrections."),
     ] = None,
-    method: options.Method = None,
+    method: options.AnyMethod = None,
     distinct: Annotated[
         int | None,
         Option("--distinct", "-r", metavar="R", help="The number of distinct precisions."),
     ] = None,
+    path: options.PathName = None,
     alpha: options.Alpha = None,
     beta: options.Beta = None,
     grid: Annotated[
         str | None,
-        Option("--grid", metavar="GRID", help="uniform (the default), shift:s, or a formula: t^2."),
+        Option(
+            "--grid",
+            metavar="GRID",
+            help="uniform (the default), shift:s, karras:rho, or a formula: t^2.",
+        ),
     ] = None,
     span: Annotated[
         str | None, Option("--span", metavar="T0,T1", help="The first and the last time.")
@@ -114,6 +119,7 @@ def derive(
                 model_error=model_error,
                 parameters=parameters,
                 guidance=guidance,
+                path=path,
             )
             checked = result.check(plot=plot, **values) if check or at or plot else None
     except DerivationError as error:

@@ -29,6 +29,9 @@ def error(
     steps: options.Steps = None,
     method: options.AnyMethod = None,
     grid: options.AnyGrid = None,
+    path: options.PathName = None,
+    sigmas: options.Sigmas = None,
+    timesteps: options.Timesteps = None,
     beta: options.Beta = None,
     alpha: options.Alpha = None,
     span: options.Span = None,
@@ -90,10 +93,16 @@ def error(
             model_error=model_error,
             samples=samples,
             seed=seed,
+            path=path,
+            sigmas=sigmas,
+            timesteps=timesteps,
         )
         # A calibrated schedule changes with S, so the asymptotics do not describe it.
         is_predicted = schedule is None
-        description, keys = _described(found, table)
+        is_named = path is not None or sigmas is not None or timesteps is not None
+        description, keys = _described(
+            found, table, grid, path if is_named and path else "condot" * is_named
+        )
         if isinstance(found, SamplingError):
             predicted = found.predicted_w2_squared if is_predicted else None
             rows = _rows(found, predicted)
@@ -120,9 +129,14 @@ def _rows(found: "SamplingError", predicted: "Real | None") -> list[tuple[str, s
 
 
 def _described(
-    found: "SamplingError | MixtureError", table: "Sampler | None"
+    found: "SamplingError | MixtureError",
+    table: "Sampler | None",
+    typed_grid: str | None,
+    path: str,
 ) -> tuple[str, dict[str, object]]:
-    """What was measured, in words and as JSON keys."""
+    """What was measured, in words and as JSON keys. A named `path` is described by its sigmas."""
+    from condot.api.noise_levels import noise_levels
+    from condot.numeric.paths.grids import grid_name
     from condot.symbolic.exact import typed_text
     from condot.symbolic.scheme import WHOLE_SPAN
 
@@ -133,12 +147,17 @@ def _described(
         words, keys = [table.name], {"sampler": table.name, **keys}
     else:
         steps, grid = setting.grid.steps, setting.grid.to_json()
+        grid = typed_grid if typed_grid and grid_name(typed_grid) else grid
         words = [
             counted(steps, f"{setting.method.name} step"),
             f"{grid if isinstance(grid, str) else 'listed'} grid",
         ]
         keys = {"steps": steps, "method": setting.method.to_json(), "grid": grid}
-        if setting.span != WHOLE_SPAN:
+        if path:
+            sigmas = noise_levels(found).sigmas
+            extras |= {"path": path, "sigmas": list(map(str, sigmas))}
+            words.append(f"path {path} from σ={float(sigmas[0]):g} to {float(sigmas[-1]):g}")
+        elif setting.span != WHOLE_SPAN:
             extras["span"] = ends = list(map(typed_text, setting.span))
             words.append(f"from t={ends[0]} to {ends[1]}")
         if setting.start is not None:

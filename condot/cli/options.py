@@ -31,8 +31,26 @@ AnyGrid = Annotated[
     Option(
         "--grid",
         metavar="GRID",
-        help="uniform (the default), shift:3, a formula such as t^2, or times: 0,0.1,0.5,1.",
+        help="uniform (the default), shift:3, karras:7, log-snr, kl_optimal, a formula such as "
+        "t^2, or times: 0,0.1,0.5,1.",
     ),
+]
+PathName = Annotated[
+    str | None,
+    Option(
+        "--path",
+        metavar="NAME|FILE",
+        help="condot (the default), vp, cosine, edm, edm:80,0.002, or a diffusers scheduler's "
+        "config file.",
+    ),
+]
+Sigmas = Annotated[
+    str | None,
+    Option("--sigmas", metavar="LIST", help="The noise levels, falling, as in 14,4,1,0.2,0."),
+]
+Timesteps = Annotated[
+    str | None,
+    Option("--timesteps", metavar="LIST", help="The model's timesteps, as in 1000,752,522."),
 ]
 Span = Annotated[
     str | None,

@@ -14,6 +14,7 @@ from condot.numeric.arithmetic import balls, to_fraction
 from condot.numeric.arithmetic.interface import elementwise
 from condot.numeric.arithmetic.rationals import RATIONALS
 from condot.numeric.grid import Grid, GridLike, is_listed
+from condot.numeric.paths.options import NO_LEVELS, spelled_out
 from condot.numeric.problem import Setting
 from condot.numeric.sampler.rows import MAX_EVALUATIONS, Table
 from condot.numeric.sampler.writer import Writer, model_needs
@@ -31,7 +32,7 @@ def stock_table(
     method: MethodLike, evaluations: int | None, grid: GridLike
 ) -> tuple[Table, str, Fraction]:
     """The table of a method on a grid, a name for it, and the scale of its first input."""
-    steps = _steps(_method(method), evaluations, grid)
+    steps = _steps(_method(method), evaluations, spelled_out(NO_LEVELS, grid).grid)
     if steps.is_stochastic:
         raise InputError(
             f"{steps.name} draws random numbers, and a Sampler is a fixed table "

@@ -86,7 +86,7 @@ class MethodSteps(CompiledSteps):
         for call in block.step.evaluations:
             times, node = block.values[call.time], (call.time - START) / SIZE
             is_inside = node.is_Rational and 0 <= node <= 1  # t + c·h needs no look
-            if not is_inside and (outside := (times < 0) | (times > 1)).any():
+            if not is_inside and (outside := self._is_outside(times)).any():
                 raise InputError(
                     f"{self.name} calls the model at t={float(to_ball(times[outside][0])):g}, "
                     "outside the times 0 to 1. Use a method that stays within its steps, or a "
@@ -94,6 +94,16 @@ class MethodSteps(CompiledSteps):
                 )
             if "velocity" in call.predictions and times[-1] == 1:
                 self.setting.schedule.require_end_field(has_null_direction)
+
+    def _is_outside(self, times: Array) -> Array:
+        """Churn may go back before t = 0, on a path that has not reached pure noise there."""
+        outside: Array = times > 1
+        if (early := times < 0).any():
+            alpha, _, beta, _ = self.setting.schedule.values(
+                [float(to_ball(x)) for x in times[early]]
+            )
+            outside[early] = ~((alpha > 0) & (beta > 0))
+        return outside
 
     @cached_property
     def _stretches(self) -> list[tuple[Step, int, tuple[Source, ...]]]:

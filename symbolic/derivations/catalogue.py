@@ -100,6 +100,7 @@ CATALOGUE = {
         method=True,
         order=Choice(None, MAX_ORDER),
         formulas=(
+            "path",
             "alpha",
             "beta",
             "grid",
@@ -115,13 +116,13 @@ CATALOGUE = {
         theorem.calibration,
         method=True,
         distinct=Choice(None, 8),
-        formulas=("alpha", "beta", "grid", "span", "start", "parameters"),
+        formulas=("path", "alpha", "beta", "grid", "span", "start", "parameters"),
     ),
     "best-grid": Entry(
         "The best grid of a one-step method",
         best_grid.best_grid_of,
         method=True,
-        formulas=("alpha", "beta", "span", "parameters"),
+        formulas=("path", "alpha", "beta", "span", "parameters"),
     ),
     "model-error": Entry(
         "An imperfect model",

@@ -179,3 +179,44 @@ def test_churn_before_the_steps_of_heun(steps, churn):
                 x = scheduler.step(predictions(x, 1, level)[1], timestep, x).prev_sample
     law = x[1:].norm(dim=0).numpy(), x[0].numpy()
     assert_same_law(law, method=f"edm-heun:churn={churn}", **on_levels(sigmas))
+
+
+STABLE = {"beta_start": 0.00085, "beta_end": 0.012, "beta_schedule": "scaled_linear"}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("name", "kind", "config"),
+    [
+        ("unipc", "UniPCMultistep", STABLE),
+        (
+            "deis",
+            "DEISMultistep",
+            {"beta_schedule": "squaredcos_cap_v2", "timestep_spacing": "leading"},
+        ),
+        ("dpmpp-2m", "DPMSolverMultistep", {**STABLE, "use_karras_sigmas": True}),
+        ("ddim", "EulerDiscrete", {**STABLE, "timestep_spacing": "leading", "steps_offset": 1}),
+        ("euler_a", "EulerAncestralDiscrete", STABLE),
+        ("euler", "FlowMatchEulerDiscrete", {"shift": 3.0}),
+    ],
+)
+def test_a_scheduler_is_a_path(name, kind, config, tmp_path):
+    scheduler = getattr(diffusers, f"{kind}Scheduler")(**config)
+    scheduler.set_timesteps(STEPS)
+    scheduler.save_pretrained(tmp_path)
+    sigmas = scheduler.sigmas.double().numpy()
+    alphas = np.ones_like(sigmas) if "Discrete" in kind else (1 + sigmas**2) ** -0.5
+
+    def model(x, n):
+        if name == "euler":
+            data, noise = predictions(x, 1 - sigmas[n], sigmas[n])
+            return noise - data
+        return predictions(x, alphas[n], alphas[n] * sigmas[n])[1]
+
+    law = law_of(scheduler, model, float(getattr(scheduler, "init_noise_sigma", 1)))
+    for path in (scheduler, tmp_path):
+        assert_same_law(law, method=name, path=path, sigmas=scheduler.sigmas)
+    if name != "dpmpp-2m":  # Karras' timesteps are rounded
+        end = {} if sigmas[-1] == 0 else {"steps": STEPS}
+        timesteps = [*scheduler.timesteps, *[0] * bool(end)]
+        assert_same_law(law, method=name, path=scheduler, timesteps=timesteps, **end)

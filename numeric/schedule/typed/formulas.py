@@ -123,8 +123,9 @@ def grid_formula(grid: str | sp.Expr, parameters: Symbols = None) -> sp.Expr:
     used = [name for name in GRID_VARIABLES if name in names]
     if len(used) != 1:
         raise InputError(
-            f"unknown grid {excerpt(text)}. Use uniform, shift:3, times such as 0,0.1,0.5,1, or a "
-            f"formula such as t^2, in one variable: {', '.join(GRID_VARIABLES)}."
+            f"unknown grid {excerpt(text)}. Use uniform, shift:3, karras:7, log-snr, kl_optimal, "
+            f"times such as 0,0.1,0.5,1, or a formula such as t^2, in one variable: "
+            f"{', '.join(GRID_VARIABLES)}."
         )
     formula = as_formula("the grid", text, {**(parameters or {}), used[0]: path.t})
     if not all(tends_to(formula, end, end) for end in (0, 1)):

@@ -15,7 +15,7 @@ from condot.symbolic.parser import TOKEN, Operations, Parser
 from condot.symbolic.path import t
 
 MAX_LENGTH = 4000  # characters
-MAX_NESTING = 20
+MAX_NESTING = 28
 MAX_EXPONENT = 1000
 MAX_TOTAL_DIGITS = 4000  # of all the exact numbers in an expression
 
