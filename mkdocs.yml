@@ -15,6 +15,7 @@ nav:
       - Designing a grid and a method: tutorials/design.ipynb
       - From a trained model to a tuned sampler: tutorials/trained.ipynb
   - What order is my sampler?:
+      - atlas.md
       - sampler-error.md
       - methods.md
       - errors.md

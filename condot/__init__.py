@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from condot.api.atlas.building import atlas as atlas
+    from condot.api.atlas.result import Atlas as Atlas
     from condot.api.budget import budget as budget
     from condot.api.calibrate import NotExactError as NotExactError
     from condot.api.calibrate import calibrate as calibrate
@@ -87,6 +89,8 @@ _HOMES = {
     "Budget": "numeric.solvers.closed_form.budget",
     "compare": "api.compare",
     "Comparison": "api.comparison",
+    "atlas": "api.atlas.building",
+    "Atlas": "api.atlas.result",
     "tune": "models.tuning.tuner",
     "TuningReport": "models.tuning.report",
 }

@@ -33,7 +33,7 @@ def searched(
     """The family's exact member if the search finds one, and otherwise its best."""
     directions = directions_of(target, family.setting.model_error)
     family = replace(family, setting=replace(family.setting, field=directions.field))
-    _check_metric(directions, metric)
+    check_metric(directions, metric)
     _check_searchable(family)
     # This comes first, since the exact error says best what is wrong with a run.
     given = None if family.setting.parameters else quick_error(target, family.setting, W2, digits)
@@ -76,7 +76,7 @@ def first_order(
             "--solver first-order varies the schedule alone, and starts from β = 1 − t. Leave out "
             "--vary and --beta, or use --solver auto."
         )
-    _check_metric(directions_of(target), metric)
+    check_metric(directions_of(target), metric)
     theta = first_order_schedule(target.variances, setting, digits).theta
     found = Found(replace(family, degree=len(theta)), Member(theta), 0)
     reason = "the first-order correction is exact only as the steps grow many. Use --solver auto."
@@ -97,7 +97,8 @@ def _check_searchable(family: Family) -> None:
         )
 
 
-def _check_metric(directions: Directions, metric: Metric) -> None:
+def check_metric(directions: Directions, metric: Metric) -> None:
+    """Refuse a metric that is infinite on this target, whatever the sampler."""
     if metric.needs_densities and directions.has_null_direction:
         raise InputError(
             f"{metric.label} is infinite for every sampler, since the target has a variance of 0. "

@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from condot.cli.atlas import atlas
 from condot.cli.budget import budget
 from condot.cli.calibrate import calibrate
 from condot.cli.certify import certify
@@ -25,7 +26,18 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (calibrate, error, compare, certify, budget, threshold, derive, verify, reproduce):
+for command in (
+    calibrate,
+    error,
+    compare,
+    certify,
+    budget,
+    threshold,
+    derive,
+    atlas,
+    verify,
+    reproduce,
+):
     app.command()(command)
 
 

@@ -20,9 +20,6 @@ class Format(StrEnum):
     json = "json"
 
 
-_SUFFIXES = {".tex": Format.latex, ".json": Format.json}
-
-
 def derive(
     name: Annotated[
         str | None, Argument(metavar="[NAME]", help="A name from --list; all by default.")
@@ -88,7 +85,7 @@ def derive(
     output: options.Output = None,
 ) -> None:
     """Print a derivation with machine-checked steps, or all of them as one document."""
-    form = _format(form, as_json, standalone, output)
+    form = options.chosen_format(Format, form, as_json, standalone, output)
     if listing:
         _list(form, output)
         return
@@ -150,18 +147,6 @@ def _values(text: str | None) -> dict[str, str]:
     if not all(name.strip() not in ("", "plot") and value.strip() for name, _, value in pairs):
         raise InputError(f"cannot read --at {excerpt(text)}. Write it as lam=4,a=0.1.")
     return {name.strip(): value.strip() for name, _, value in pairs}
-
-
-def _format(form: Format | None, as_json: bool, standalone: bool, output: Path | None) -> Format:
-    asked = {form, Format.json if as_json else None, Format.latex if standalone else None}
-    chosen = [choice for choice in Format if choice in asked]
-    if len(chosen) > 1:
-        raise InputError(
-            f"the options ask for both {chosen[0]} and {chosen[1]}. Choose one format."
-        )
-    if chosen:
-        return chosen[0]
-    return _SUFFIXES.get(output.suffix.lower(), Format.text) if output else Format.text
 
 
 def _list(form: Format, output: Path | None) -> None:

@@ -1,9 +1,15 @@
 """Options that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from typer import Option
+
+from condot.errors import InputError
+
+_Format = TypeVar("_Format", bound=StrEnum)
+_SUFFIXES = {".md": "markdown", ".tex": "latex", ".json": "json"}
 
 Steps = Annotated[int | None, Option("--steps", "-s", metavar="S", help="Number of steps.")]
 Digits = Annotated[int, Option("--digits", metavar="N", help="Decimal digits of precision.")]
@@ -103,3 +109,22 @@ Mean = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Save to this file.")]
+
+
+def chosen_format(
+    formats: type[_Format],
+    form: _Format | None,
+    as_json: bool,
+    standalone: bool,
+    output: Path | None,
+) -> _Format:
+    """Return the format that the options ask for, or else the output's suffix, or else text."""
+    asked = {form, "json" if as_json else None, "latex" if standalone else None}
+    chosen = [choice for choice in formats if choice in asked]
+    if len(chosen) > 1:
+        raise InputError(
+            f"the options ask for both {chosen[0]} and {chosen[1]}. Choose one format."
+        )
+    by_suffix = _SUFFIXES.get(output.suffix.lower()) if output else None
+    chosen += [choice for choice in formats if choice == by_suffix]
+    return chosen[0] if chosen else formats("text")

@@ -1,0 +1,1 @@
+"""The atlas: every named sampler's order and leading error, and its error on one spectrum."""
