@@ -8,9 +8,11 @@ from typing import SupportsFloat, TypeAlias
 
 from condot import progress
 from condot.errors import InputError, excerpt
-from condot.symbolic.exact import exact_number
+from condot.symbolic.exact import decimal_text, exact_number
 
 LevelsLike: TypeAlias = str | Iterable[SupportsFloat | str]
+
+INFINITE_LEVEL = Fraction(10**300)  # what "inf" is read as
 
 _KEYWORD = re.compile(r"\b(dtype|device|grad_fn|requires_grad)=[^,)]*")
 _CALL = re.compile(r"\b(\w+\.)?(tensor|[aA]rray|float\d\d|int\d\d|mpf)\(")
@@ -28,12 +30,18 @@ def falling(given: LevelsLike, name: str) -> list[Fraction]:
     if not isinstance(entries, Iterable) or not (entries := list(entries)):
         raise InputError(f"--{name} must be a falling list of numbers, not {excerpt(given)}.")
     plain = (x.item() if hasattr(x, "item") else x for x in entries)
-    numbers = [exact_number(x, f"entry {n} of the {name}") for n, x in enumerate(plain)]
+    numbers = [
+        INFINITE_LEVEL
+        if str(x).lstrip("+") == "inf"
+        else exact_number(x, f"entry {n} of the {name}")
+        for n, x in enumerate(plain)
+    ]
     for n, (high, low) in enumerate(pairwise(numbers)):
         if low > high:
             raise InputError(
-                f"--{name} must fall from noise to data, but {float(high):g} at position {n} is "
-                f"followed by {float(low):g}. Sort them downward; rising times go in --grid."
+                f"--{name} must fall from noise to data, but {decimal_text(high, 6)} at "
+                f"position {n} is followed by {decimal_text(low, 6)}. Sort them downward; "
+                "rising times go in --grid."
             )
     if numbers[-1] < 0:
         raise InputError(f"--{name} cannot be negative. End the list at 0 or above.")

@@ -14,10 +14,12 @@ import numpy as np
 from condot.errors import InputError, excerpt
 from condot.numeric.arithmetic import balls, to_fraction
 from condot.numeric.arithmetic.evaluation import Evaluator
+from condot.numeric.paths.lists import INFINITE_LEVEL
 from condot.numeric.schedule.typed.formulas import as_formula
 from condot.symbolic.exact import exact_number, exact_text, rounded
 
 _MOST_SIGMA = 10**12
+_OUT_OF_RANGE = "on this path a sigma must be 0, or from 1e-12 to 1e12. Rescale the sigmas."
 
 
 def value_of(text: str, digits: int) -> Fraction:
@@ -84,7 +86,11 @@ class NamedPath(ABC):
 
     def listed_sigma(self, timestep: Fraction) -> Fraction | None:
         """Interpolate the `table` linearly, as diffusers does. None is an infinite sigma."""
-        sigma = float(np.interp(float(timestep), range(len(self.table)), self.table))
+        sigma = float(
+            np.interp(
+                float(min(timestep, Fraction(len(self.table)))), range(len(self.table)), self.table
+            )
+        )
         return exact_number(sigma, "a sigma") if np.isfinite(sigma) else None
 
     def sigma_time(self, sigma: Fraction | None, digits: int) -> Fraction:
@@ -92,7 +98,7 @@ class NamedPath(ABC):
         if sigma is None or sigma == 0:
             return Fraction(sigma == 0)
         if not Fraction(1, _MOST_SIGMA) <= sigma <= _MOST_SIGMA:
-            raise InputError(f"the sigma {float(sigma):g} is outside 1e-12 to 1e12. Rescale it.")
+            raise InputError(_OUT_OF_RANGE)
         return value_of(self.time_at(str(sigma)), digits + 30)
 
 
@@ -116,6 +122,9 @@ class CosinePath(NamedPath):
 
     def time(self, signal: str, noise: str) -> str:
         return f"1 - 2*atan(({noise})/({signal}))/pi"
+
+    def sigma_time(self, sigma: Fraction | None, digits: int) -> Fraction:
+        return super().sigma_time(None if sigma == INFINITE_LEVEL else sigma, digits)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,6 +176,8 @@ class PreservingPath(NamedPath):
 
 def exploding(highest: Fraction, lowest: Fraction) -> ExplodingPath:
     """Return EDM's path between two sigmas."""
+    if max(abs(highest), abs(lowest)) > _MOST_SIGMA:
+        raise InputError(_OUT_OF_RANGE)
     if not 0 <= lowest < highest:
         raise InputError(
             f"EDM's sigmas must fall, and not below 0, but these go from {float(highest):g} to "

@@ -12,6 +12,7 @@ from condot.numeric.paths.lists import LevelsLike, falling
 from condot.numeric.paths.named import PATHS, NamedPath
 from condot.numeric.paths.schedulers import PathLike, as_path
 from condot.numeric.schedule.typed.formulas import FormulaLike, SpanLike, as_span
+from condot.symbolic.exact import decimal_text
 from condot.symbolic.parameters import ParametersLike, as_parameters
 from condot.symbolic.scheme import WHOLE_SPAN
 
@@ -112,8 +113,9 @@ def _listed(
         name, given = "sigmas", falling(levels.sigmas, "sigmas")
         if path.is_flow and given[0] > 1:
             raise InputError(
-                f"a flow's sigmas are at most 1, and these start at {float(given[0]):g}. For a "
-                "diffusion model's, add --path edm or --path vp. Timesteps go in --timesteps."
+                f"a flow's sigmas are at most 1, and these start at {decimal_text(given[0], 6)}. "
+                "For a diffusion model's, add --path edm or --path vp. "
+                "Timesteps go in --timesteps."
             )
         path = path.reaching(given[0]) if given[0] else path
         times = [path.sigma_time(sigma, digits) for sigma in given]

@@ -14,6 +14,7 @@ from condot.numeric.arithmetic import balls, to_fraction
 from condot.numeric.arithmetic.interface import elementwise
 from condot.numeric.arithmetic.rationals import RATIONALS
 from condot.numeric.grid import Grid, GridLike, is_listed
+from condot.numeric.paths.grids import grid_name
 from condot.numeric.paths.options import NO_LEVELS, spelled_out
 from condot.numeric.problem import Setting
 from condot.numeric.sampler.rows import MAX_EVALUATIONS, Table
@@ -41,6 +42,7 @@ def stock_table(
     table, input_scale = _written(steps)
     times = steps.setting.grid
     where = "listed times" if isinstance(times, Grid) and times.listed else times.to_json()
+    where = str(grid) if grid_name(grid) else where
     return table, f"{steps.setting.method.name}, {where}", input_scale
 
 

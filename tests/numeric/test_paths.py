@@ -65,6 +65,11 @@ def test_a_named_grid_is_even_in_its_variable(path, grid, even):
     assert even(sigmas_of(path=path, steps=4, grid=grid)) == pytest.approx(wanted)
 
 
+def test_the_cosine_path_starts_at_an_infinite_sigma():
+    sigmas = condot.noise_levels(run(path="cosine", steps=2)).sigmas
+    assert sigmas_of(path="cosine", sigmas=sigmas) == [math.inf, 1, 0]
+
+
 def test_the_arctangent_grid_on_condot_is_eulers_best():
     error = condot.sampling_error([1], steps=4, method="euler", grid="kl_optimal")
     assert float(error.scales[0]) == pytest.approx(math.cos(math.pi / 8) ** 4)
@@ -94,6 +99,9 @@ def test_a_print_out_is_read(text):
         ({"sigmas": [0, 0.5, 1]}, "must fall"),
         ({"sigmas": [1, -1]}, "negative"),
         ({"sigmas": [1]}, "at least one step"),
+        ({"sigmas": "inf,1,0", "path": "edm"}, "1e-12 to 1e12"),
+        ({"sigmas": "1e400,1,0"}, "at most 1"),
+        ({"timesteps": "1e400,1", "path": SD}, "past this path's last"),
         ({"sigmas": 3}, "falling list"),
         ({"sigmas": "tensor([1.0, 0.9, ..., 0.1, 0.0])"}, "left out"),
         ({"sigmas": [1, 0.5, 0], "steps": 7}, "contradicts"),
