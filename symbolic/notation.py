@@ -117,7 +117,8 @@ def parameter_names(parameters: Iterable[sp.Symbol], taken: str = "") -> dict[sp
 
     def is_clear(name: str) -> bool:
         is_qualified = re.fullmatch(r"[^h]_\{[A-Za-z]{3,}\}", name)  # β_min; but h_max is ours
-        return uses[name] == 1 and (name[0] not in _TAKEN + taken or bool(is_qualified))
+        is_free = name[0] not in _TAKEN + taken and not name.endswith("_n")  # as in r_n
+        return uses[name] == 1 and (is_free or bool(is_qualified))
 
     return {x: name if is_clear(name) else f"`{x.name}`" for x, name in names.items()}
 

@@ -2,18 +2,31 @@
 
 import math
 from dataclasses import replace
+from functools import cache, partial
+from itertools import count, pairwise
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from condot.symbolic import path
 from condot.symbolic.algebra.fractions import Element
 from condot.symbolic.derivations import symbols as s
+from condot.symbolic.derivations.step_names import Definitions, Shorthand, indexed, operations
 from condot.symbolic.expansion.defect import field_symbols
-from condot.symbolic.field import EXACT_FIELD
-from condot.symbolic.methods.flow import SCHEDULES, SIZE, START, STEP_SHARE, Evaluation, Step
+from condot.symbolic.field import EXACT_FIELD, Field
+from condot.symbolic.methods.flow import SCHEDULES, STEP_SHARE, Evaluation, Step
 from condot.symbolic.methods.memory import KeptScalar
 from condot.symbolic.methods.method import LONG_RUN, Pattern
-from condot.symbolic.notation import Remainder, by_name, named, parameter_names, primed, written
+from condot.symbolic.methods.operands import Source
+from condot.symbolic.notation import (
+    Remainder,
+    Written,
+    by_name,
+    named,
+    parameter_names,
+    primed,
+    written,
+)
 from condot.symbolic.path import h, lam, t
 from condot.symbolic.sampler_error.analysis import agrees_on, general_defect
 from condot.symbolic.sampler_error.course import Jet
@@ -21,33 +34,40 @@ from condot.symbolic.sampler_error.defect import Defect, memory_size
 from condot.symbolic.scheme import PathFormulas, Scheme
 from condot.symbolic.typeset.page import Page
 
-_START, _END, _SIZE = named("t_n"), named("t_{n+1}"), named("h_n")
 _STATE, _NEXT = named("Y_n"), named("Y_{n+1}")
 _SLOPE, _VARIANCE = sp.Function("A_k"), sp.Function("v_k")
 _STEMS = {"alpha": "α_t", "beta": "β_t", "T": "t\u0304"}
 _MAX_INLINED = 2  # evaluations
 _CHECKED_ORDER, _TEST_NOISE = 4, (1 - t) * (1 + t / 2)
 
-_Definitions = list[tuple[sp.Symbol, sp.Expr]]
-
 
 def show_steps(page: Page, scheme: Scheme) -> None:
-    """The usual step in a direction whose mean is 0, then the steps that differ from it."""
-    pattern = scheme.method.pattern
-    draws = " The $ξ_i$ are new standard normals." * any(step.draws for step in pattern)
-    page.say(
-        "Step $n$ runs from $t_n$ to $t_{n+1} = t_n + h_n$. With the mean left out, each of the "
-        f"model's answers is a multiple of its input.{draws} The step takes the state $Y_n$ to"
-    )
-    usual, memory = _definitions(pattern.usual, scheme)
-    _define(page, usual + memory)
-    for n, step in enumerate(pattern.first):
-        page.say(f"At $n = {n}$ it is instead")
-        own, kept = _definitions(step, scheme)
-        _define(page, own + [pair for pair in kept if pair not in memory])
-    if pattern.last != pattern.usual:
-        page.say("The last step is instead")
-        _define(page, _definitions(pattern.last, scheme)[0])
+    """Show the usual step in a direction whose mean is 0, then the steps that differ from it."""
+    pattern, writer = scheme.method.pattern, _StepWriter(scheme)
+    usual = writer.definitions(pattern.usual)
+    others: dict[tuple[tuple[sp.Symbol, sp.Expr], ...], list[str]] = {}
+    places = [*(f"at $n = {n}$" for n in range(len(pattern.first))), "in the last step"]
+    for place, step in zip(places, (*pattern.first, pattern.last), strict=True):
+        own = [] if step == pattern.usual else writer.definitions(step, keeps=place != places[-1])
+        if changed := tuple(pair for pair in own if pair not in usual):
+            others.setdefault(changed, []).append(place)
+    weights = writer.shorthand.weights()
+    formulas = (value for part in (usual, weights, *others) for _, value in part)
+    *most, last = writer.shorthand.sequences(formulas) or [""]
+    sentences = [
+        "Step $n$ takes the state $Y_n$ at $t_n$ to $Y_{n+1}$ at $t_{n+1} = t_n + h_n$.",
+        "With the mean left out, each of the model's predictions is a multiple of its input.",
+        "The $ξ_i$ are new standard normals." * any(step.draws for step in pattern),
+        "Later steps remember each $Y\u0303$." * bool(memory_size(pattern)),
+        last and f"Write {', '.join(most)}{', and ' * bool(most)}{last}.",
+    ]
+    page.say(" ".join(filter(None, sentences)) + " Define the weights" * bool(weights))
+    _define(page, weights)
+    page.say("The usual step is")
+    _define(page, usual)
+    for changed, where in others.items():
+        page.say(f"Instead, {' and '.join(where)},")
+        _define(page, list(changed))
     if not scheme.method.is_built_in:
         counters = ", and where a count in its memory was seen to pass a constant"
         page.say(
@@ -56,43 +76,119 @@ def show_steps(page: Page, scheme: Scheme) -> None:
         )
 
 
-def _define(page: Page, definitions: _Definitions) -> None:
+def _define(page: Page, definitions: Definitions) -> None:
     for name, value in definitions:
-        page.stated(name, value, checked=None, defines=True)
+        times = (call.args[0] for call in value.atoms(AppliedUndef))
+        start = indexed("t")
+        in_order = {x: written(start, x - start) for x in times if start in x.args and x.is_Add}
+        page.stated(name, value.xreplace(in_order), checked=None, defines=True)
         page.forget(name)
 
 
-def _definitions(step: Step, scheme: Scheme) -> tuple[_Definitions, _Definitions]:
-    """Those of the next state, and those of what the step keeps."""
-    pattern, stages = scheme.method.pattern, _Definitions()
-    is_inlined, has_memory = len(step.evaluations) <= _MAX_INLINED, bool(memory_size(pattern))
+class _StepWriter:
+    """Writes the steps of one method as definitions, which share the names of their weights."""
 
-    def combine(terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
-        return sp.Add(*(_scalar(weight, scheme) * state for weight, state in terms))
+    def __init__(self, scheme: Scheme) -> None:
+        self._pattern = pattern = scheme.method.pattern
+        self._field = scheme.field
+        sources = [source for step in pattern for form in step.forms() for source, _ in form]
+        sources += [x.source for step in pattern for x in step.symbols if isinstance(x, KeptScalar)]
+        self._depth = max((source.age for source in sources), default=0)
+        self._count = max(len(step.kept_states) for step in pattern)
+        self.shorthand = Shorthand(self._depth, is_uniform=scheme.is_uniform)
 
-    def ask(call: Evaluation, state: sp.Expr) -> list[sp.Expr]:
-        if not is_inlined and not state.is_Symbol:
-            stages.append((named(f"Y_{{n,{len(stages) + 1}}}"), state))
-            state = stages[-1][0]
-        return [_slope(kind, call, scheme) * state for kind in call.predictions]
+    def definitions(self, step: Step, *, keeps: bool = True) -> Definitions:
+        """Define the stages, the next state and, if the step `keeps` it, the memory."""
+        lines, has_memory = Definitions(), bool(memory_size(self._pattern))
+        is_inlined = len(step.evaluations) <= _MAX_INLINED
+        histories = [
+            [_kept("Y\u0303", n, age, self._count) for age in range(self._depth + 1)]
+            for n in range(self._count)
+        ]
+        stages, calls = count(1), count()
+        # A prediction that the usual step remembers has that name from the start.
+        remembered = dict(zip(self._pattern.usual.kept_states, histories, strict=False))
+        own = list(zip(step.kept_states, histories, strict=False))
 
-    count = max(len(other.kept_states) for other in pattern)
-    ages = max((source.age for form in step.forms() for source, _ in form), default=0)
-    kept = [[_kept("Y\u0303", n, age, count) for n in range(count)] for age in range(ages, 0, -1)]
-    draws = [named(f"ξ_{{{n + 1}}}") for n in range(step.draws)]
-    result, states = step.take(_STATE, kept, draws, combine, ask)
-    if is_inlined and not has_memory:
-        noise = (result.diff(draw) * draw for draw in draws)
-        stages += [(_NEXT, written(s.g * _STATE, *noise)), (s.g, result.diff(_STATE))]
-    else:
-        stages.append((_NEXT, result))
-    memory = [
-        (_kept("Y\u0303", n, 0, count), state) for n, state in enumerate(states) if has_memory
-    ]
-    for n, scalar in enumerate(step.kept_scalars):
-        if not _is_time(n, pattern):
-            memory.append((_kept("Ξ", n, 0, 2), _scalar(scalar, scheme)))
-    return stages, memory
+        def ask(call: Evaluation, state: sp.Expr) -> list[sp.Expr]:
+            if not is_inlined and not state.is_Symbol:
+                lines.append((named(f"Y_{{n,{next(stages)}}}"), state))
+                state = lines[-1][0]
+            time, lift, number = self._scalar(call.time), self._scalar(call.lift), next(calls)
+            answers = []
+            for kind in call.predictions:
+                answers.append(
+                    self.shorthand.shortest(_slope(kind, time, lift, self._field)) * state
+                )
+                history = remembered.get(form := ((Source(kind, number), sp.S.One),))
+                if has_memory and history and (not keeps or (form, history) in own):
+                    lines.append((history[0], answers[-1]))
+                    answers[-1] = history[0]
+            return answers
+
+        kept = [[history[age] for history in histories] for age in range(self._depth, 0, -1)]
+        draws = [named(f"ξ_{{{n + 1}}}") for n in range(step.draws)]
+        result, states = step.take(_STATE, kept, draws, partial(self._combine, histories), ask)
+        if is_inlined and not has_memory:
+            result = result.replace(Written, sp.Add)
+            noise = (result.diff(draw) * draw for draw in draws)
+            lines += [(s.g, result.diff(_STATE)), (_NEXT, written(s.g * _STATE, *noise))]
+        else:
+            lines.append((_NEXT, result))
+        if keeps:
+            memory = zip(histories, states if has_memory else (), strict=False)
+            lines += [(names[0], state) for names, state in memory if state != names[0]]
+            for n, scalar in enumerate(step.kept_scalars):
+                if self._formula_of_kept(n) is None:
+                    lines.append(
+                        (_kept("Ξ", n, 0, 2), self.shorthand.shortest(self._scalar(scalar)))
+                    )
+        return lines
+
+    def _combine(
+        self, histories: list[list[sp.Symbol]], terms: list[tuple[sp.Expr, sp.Expr]]
+    ) -> sp.Expr:
+        """Sum weighted states. A history is summed by its differences, if that is shorter."""
+        shortest, weights = self.shorthand.shortest, dict[sp.Expr, sp.Expr]()
+        for weight, state in terms:
+            weights[state] = weights.get(state, 0) + self._scalar(weight)
+        plain = {state: shortest(weight) for state, weight in weights.items()}
+        by_history: dict[sp.Expr, sp.Expr] = {}
+        for history in histories:
+            states = [state for state in history if state in weights]
+            own = {state: plain.pop(state) for state in states}
+            if len(states) > 1:
+                sums = [sp.Add(*(weights[x] for x in states[n:])) for n in range(len(states))]
+                steps = {
+                    a - b: shortest(-x)
+                    for (a, b), x in zip(pairwise(states), sums[1:], strict=True)
+                }
+                summed = {states[0]: shortest(sums[0]), **steps}
+                own = min(own, summed, key=lambda x: sum(map(operations, x.values())))
+            by_history |= own
+        ordered = sorted((plain | by_history).items(), key=lambda pair: pair[0] != _STATE)
+        parts = [self.shorthand.name(weight) * state for state, weight in ordered]
+        return written(*(x for part in parts for x in (part.args if part.is_Add else [part])))
+
+    def _formula_of_kept(self, number: int) -> sp.Expr | None:
+        """Return a kept scalar's formula in its own step's times, if all steps use the same."""
+        steps = (*self._pattern.first, self._pattern.usual)
+        formula, *others = {x for step in steps for x in step.kept_scalars[number : number + 1]}
+        return None if others or formula.has(KeptScalar) else formula
+
+    def _scalar(self, expression: sp.Expr) -> sp.Expr:
+        names = {}
+        for scalar in expression.atoms(KeptScalar):
+            _, number, age = scalar.source
+            formula = self._formula_of_kept(number)
+            names[scalar] = (
+                _kept("Ξ", number, age, 2)
+                if formula is None
+                else self.shorthand.at_step(formula, -age)
+            )
+        return self.shorthand.at_step(expression.xreplace(names), 0).xreplace(
+            {STEP_SHARE: 1 / named("S")}
+        )
 
 
 def _kept(letter: str, number: int, age: int, count: int) -> sp.Symbol:
@@ -100,42 +196,24 @@ def _kept(letter: str, number: int, age: int, count: int) -> sp.Symbol:
     return named(f"{letter}_{{{index}}}")
 
 
-def _is_time(number: int, pattern: Pattern) -> bool:
-    """Whether the kept scalar is always the time at which its step started."""
-    kept = (step.kept_scalars[number : number + 1] for step in (*pattern.first, pattern.usual))
-    return all(scalars == (START,) for scalars in kept)
-
-
-def _scalar(expression: sp.Expr, scheme: Scheme) -> sp.Expr:
-    names = {START + SIZE: _END, START: _START, SIZE: _SIZE, STEP_SHARE: 1 / named("S")}
-    for scalar in expression.atoms(KeptScalar):
-        _, number, age = scalar.source
-        if not _is_time(number, scheme.method.pattern):
-            names[scalar] = _kept("Ξ", number, age, 2)
-        else:
-            names[scalar] = _START - age * _SIZE if scheme.is_uniform else named(f"t_{{n-{age}}}")
-    shown = expression.xreplace(names)
-    for value, rate in (SCHEDULES[:2], SCHEDULES[2:]):
-        shown = shown.replace(rate, lambda time, f=value: sp.Subs(f(t).diff(t), t, time))
-    return shown
-
-
-def _slope(kind: str, call: Evaluation, scheme: Scheme) -> sp.Expr:
-    time, lift = _scalar(call.time, scheme), _scalar(call.lift, scheme)
+def _slope(kind: str, time: sp.Expr, lift: sp.Expr, field: Field) -> sp.Expr:
+    """Return the factor by which a prediction multiplies its input."""
     if kind == "velocity":
         return _SLOPE(time)
-    if scheme.field != EXACT_FIELD and lift == 1:  # then write it by the velocity's slope
-        slope = path.prediction_from_velocity(kind, s.A).xreplace({path.x: 1})
-        jet = {symbol: f(call.time) for symbol, f in zip(path.JET, SCHEDULES, strict=True)}
-        return _scalar(sp.factor(slope).xreplace(jet), scheme).xreplace({s.A: _SLOPE(time)})
-    slope = sp.cancel(path.prediction(kind).diff(path.x) * path.variance())
     values = {symbol: function(time) for symbol, function in zip(path.JET, SCHEDULES, strict=True)}
+    if field != EXACT_FIELD and lift == 1:  # then write it by the velocity's slope
+        slope = path.prediction_from_velocity(kind, s.A).xreplace({path.x: 1})
+        return sp.factor(slope).xreplace(values | {s.A: _SLOPE(time)})
     values |= {path.w: 1 / lam, path.beta: lift * values[path.beta]}
-    if scheme.field != EXACT_FIELD:
-        slope = scheme.field.prediction(kind).diff(path.x)
-        return scheme.field.in_precisions(slope).xreplace(values)
+    if field != EXACT_FIELD:
+        return field.in_precisions(field.prediction(kind).diff(path.x)).xreplace(values)
     variance = _VARIANCE(time) if lift == 1 else path.variance().xreplace(values)
-    return slope.xreplace(values) / variance
+    return _numerator(kind).xreplace(values) / variance
+
+
+@cache
+def _numerator(kind: str) -> sp.Expr:
+    return sp.cancel(path.prediction(kind).diff(path.x) * path.variance())
 
 
 def in_symbols(page: Page, element: Element) -> sp.Expr:

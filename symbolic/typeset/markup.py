@@ -12,8 +12,8 @@ from condot.symbolic.notation import GREEK
 
 _COMMANDS = {letter: name for name, letter in GREEK.items()} | dict(
     zip(
-        "∂∫Σ∏≤≥≠→±·…∞√φ≈ℓ",
-        "partial int sum prod le ge ne to pm cdot dots infty sqrt varphi approx ell".split(),  # noqa: SIM905
+        "∂∫Σ∏≤≥≠→±·…∞√φ≈ℓϱ",
+        "partial int sum prod le ge ne to pm cdot dots infty sqrt varphi approx ell varrho".split(),  # noqa: SIM905
         strict=True,
     )
 )
