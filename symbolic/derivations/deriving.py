@@ -1,6 +1,7 @@
 """From a name and options to a derivation. All input is judged before any work starts."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import TypedDict
 
@@ -65,7 +66,7 @@ def derived(
     parts: list[Derivation] = []
     for part, chosen in options.items():
         progress.report("deriving", len(parts), len(options))
-        parts.append(_written(part, chosen))
+        parts.append(replace(_written(part, chosen), title=CATALOGUE[part].title))
     return Derivation("all", _TITLE, (_PREFACE,), tuple(parts))
 
 
@@ -142,7 +143,7 @@ def _written(name: str, options: _Options) -> Derivation:
     method = scheme.method if scheme and entry.method else None
     return Derivation(
         name,
-        entry.title,
+        page.title or entry.title,
         tuple(page.steps),
         coefficients=page.coefficients,
         method=tableau or (method and (method.tableau or method)),

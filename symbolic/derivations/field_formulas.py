@@ -6,11 +6,11 @@ from condot.symbolic import path
 from condot.symbolic.derivations import symbols as s
 from condot.symbolic.field import EXACT_FIELD, at_model_time
 from condot.symbolic.guidance import GuidedField, constant_scale, lam_u
-from condot.symbolic.notation import by_name, named, written
+from condot.symbolic.notation import by_name, named, primed, written
 from condot.symbolic.path import lam, t
 from condot.symbolic.sampler_error.total import Expansion
 from condot.symbolic.scheme import Scheme
-from condot.symbolic.typeset.page import Page
+from condot.symbolic.typeset.page import Headed, Page
 
 DEVIATION, MEAN = sp.Symbol("σ_k", positive=True), named("m_k")  # at the exact flow's end
 VARIANCES = {lam: s.v, lam_u: named("v_{u,k}")}
@@ -35,16 +35,26 @@ def show_field(page: Page, scheme: Scheme) -> None:
     definitions = {path.alpha: scheme.alpha, path.beta: scheme.beta}
     for precision in field.precisions:
         definitions[VARIANCES[precision]] = path.variance().xreplace({path.w: 1 / precision})
-    if isinstance(field, GuidedField):
-        page.say(
-            "The model is guided. In direction $k$ the conditional Gaussian has the mean $μ_k$ and "
-            "the precision $λ_k$, and the unconditional one has $μ_{u,k}$ and $λ_{u,k}$. The path "
-            "and their variances along it are"
+    target = (
+        "The target is Gaussian, with the mean $μ_k$ and the variance $1/λ_k$ in its "
+        "eigendirection $k$."
+    )
+    if is_guided:
+        target = (
+            "The model is guided. In their shared eigendirection $k$, the conditional Gaussian has "
+            "the mean $μ_k$ and the precision $λ_k$, and the unconditional one has $μ_{u,k}$ and "
+            "$λ_{u,k}$."
         )
-    elif field.model_error == 0:
-        page.say("The path, its variance in direction $k$, and the slope of its velocity are")
-    else:
-        page.say("The path and its variance in direction $k$ are")
+    names = "its variance and the slope of its exact velocity"
+    if field != EXACT_FIELD:
+        names = f"and {'their variances along it' if is_guided else 'its variance'}"
+    page.say(
+        Headed(
+            f"Setting. {target} At the time $t$, the path is $α_t$ times the data plus $β_t$ times "
+            f"standard normal noise. Primes are derivatives in $t$. The path's "
+            f"weights{',' * (field == EXACT_FIELD)} {names} are"
+        )
+    )
     _define(page, definitions)
     if time != t and (field.model_error != 0 or (is_guided and field.combined(t).has(path.alpha))):
         page.say("The model was trained on CondOT, and is called at its time")
@@ -64,7 +74,7 @@ def show_field(page: Page, scheme: Scheme) -> None:
         weight = name if name and not field.scale.is_Symbol else field.scale.xreplace({t: time})
         scale = sp.Dummy()
         own = GuidedField(scale=scale).combined(own).xreplace({scale: weight})
-    slopes = {slope(1 / x): s.rate(v) / (2 * v) for x, v in VARIANCES.items()}
+    slopes = {slope(1 / x): named(primed(v.name, 1)) / (2 * v) for x, v in VARIANCES.items()}
     if field != EXACT_FIELD:
         page.say("So the slope of the model's velocity is")
     _define(page, {s.A: field.in_precisions(own).xreplace(slopes)})

@@ -1,6 +1,7 @@
 """The results of `sampler-error`: the expansion, its zeros, the mean's error and each metric."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
@@ -19,18 +20,24 @@ from condot.symbolic.sampler_error import analysis
 from condot.symbolic.sampler_error.assumptions import Assumptions
 from condot.symbolic.sampler_error.total import Expansion
 from condot.symbolic.scheme import Scheme
-from condot.symbolic.typeset.page import Page
+from condot.symbolic.typeset.abbreviation import abbreviated
+from condot.symbolic.typeset.page import Advice, Headed, Page
 
 _MAX_SIZE = 2500  # operations in a result that is shown
-_OUTPUT_MEAN = named("m\u0302_k")
+_ANY_EXPONENT = ", for every $o > 0$"
+OUTPUT_MEAN = named("m\u0302_k")
 
 
 def show_results(page: Page, expansion: Expansion, assumptions: Assumptions) -> None:
-    """Show the expansion, the zeros of its leading term, the mean's error and each metric."""
+    """State the series of the scale and the mean, and each metric. Then remark on the order."""
     names = _show_expansion(page, expansion, assumptions)
+    _show_distance(page, expansion, names, assumptions)
+    if remarks := [*_order_remarks(expansion, names), *_limit_remarks(expansion)]:
+        page.say(Headed(" ".join(["Remarks.", *remarks])))
+    if not any(names) and analysis.known_below(expansion) == math.inf:
+        page.say(Advice("Ask for a higher order to see the leading term."))
     if expansion.scheme.parameters and (first := analysis.first_power(expansion.log_scale_error)):
         _show_zeros(page, expansion, first, assumptions.needed(scale=first))
-    _show_distance(page, expansion, names, assumptions)
     page.results["error"] = page.results.pop("error")  # the main result stands last
 
 
@@ -54,9 +61,10 @@ def shortened(expression: sp.Expr, expansion: Expansion, size: int) -> sp.Expr |
 def _offer(page: Page, expansion: Expansion, name: sp.Symbol, value: sp.Expr) -> None:
     """Define a coefficient, or say that it is too long for the page."""
     if (short := shortened(value, expansion, _MAX_SIZE)) is None:
-        page.say(f"${name}$ is too long to show. The results hold it.")
+        page.say(f"The formula of ${name}$ is too long to show.")
+        page.say(Advice("The results hold it."))
     else:
-        page.stated(name, short, checked=None, defines=True)
+        page.stated(name, abbreviated(page, short), checked=None, defines=True)
     page.let({name: value})
 
 
@@ -80,13 +88,12 @@ def _show_expansion(
         remainder = h ** min(expansion.order + 1, limit)
     else:  # logarithms may come with it
         remainder = h ** (sp.S(limit) - named("o"))
-    start = "Against the target's own deviation, the" if scheme.span[1] != 1 else "So the"
-    if fields.has_several_means(scheme):
-        start = f"So against ${fields.DEVIATION}$, the"
-    page.say(f"{start} log scale error is")
+    page.say(f"Then as $h → 0${_ANY_EXPONENT * remainder.has(named('o'))},")
     page.stated(s.log_error, written(*terms, Remainder(remainder)), checked=None)
     for name in (*(f"h^{n}" for n in powers if n not in names), "error"):
         page.label(name)
+    if terms:
+        page.say("where")
     claims = {(n, 0): page.coefficients.get(n, sp.S.Zero) for n in (0, *powers)}
     for n, term in page.coefficients.items():
         if n in names:
@@ -107,16 +114,6 @@ def _show_expansion(
     singular = _singular_powers(expansion.scale.limits, expansion.order)
     kinks = (*interior.kinks, *(x for x in interior.conditions if x.relation == "≠"))
     page.claims["log scale error"] = Claim(claims, singular, kinks=kinks)
-    if interior.limit == limit < math.inf:
-        page.say(
-            "The expansion in powers stops there, because the steps have a kink at "
-            f"{interior.place}. From $h^{{{limit}}}$ on, the error may depend on where that time "
-            "falls within its step, and so jump from one $S$ to the next. A span on one side of it "
-            "has all the terms. The remainder may hold logarithms: $o$ is any positive number."
-        )
-    elif limit < math.inf:
-        _explain_end(page, expansion, Fraction(limit), has_remainder=logarithm is not None)
-    _state_order(page, expansion, names)
     return names
 
 
@@ -124,31 +121,36 @@ def _singular_powers(limits: tuple[float | Fraction, ...], order: int) -> tuple[
     return tuple(Fraction(limit) for limit in limits if limit < order + 2)
 
 
-def _explain_end(page: Page, expansion: Expansion, limit: Fraction, *, has_remainder: bool) -> None:
-    sides = [side for side, own in enumerate(expansion.scale.limits) if own == limit]
-    where = " and ".join(("the first time", "the last time")[side] for side in sides)
-    page.say(
-        f"The expansion in powers stops there, because the steps are not smooth at {where}. From "
-        f"$h^{{{limit}}}$ on, what the steps beside that end add is no polynomial in their count "
-        "from it, so no integral gives it. A span that stays away from that end has all the terms."
-        + " The remainder may hold logarithms: $o$ is any positive number."
-        * (not has_remainder)
-    )
-
-
-def _state_order(page: Page, expansion: Expansion, names: dict[int, sp.Symbol]) -> None:
-    if 0 in names:
-        page.say(
-            f"No number of steps removes $E_{{k,0}}$: it comes from {_floor_causes(expansion)}."
+def _limit_remarks(expansion: Expansion) -> Iterator[str]:
+    """Say why the expansion in powers stops, if it does."""
+    limit, interior = analysis.known_below(expansion), expansion.interior
+    if interior.limit == limit < math.inf:
+        yield (
+            f"The expansion in powers stops because the steps have a kink at {interior.place}. "
+            f"From $h^{{{limit}}}$ on, the error may depend on where that time falls within its "
+            "step, and so jump from one $S$ to the next. A run on one side of it has all the terms."
         )
+    elif limit < math.inf:
+        ends = zip(("the first time", "the last time"), expansion.scale.limits, strict=True)
+        where = " and ".join(end for end, own in ends if own == limit)
+        yield (
+            f"The expansion in powers stops because the steps are not smooth at {where}. From "
+            f"$h^{{{Fraction(limit)}}}$ on, what the steps near such an end add is not given by an "
+            "integral. A run that stays away from it has all the terms."
+        )
+
+
+def _order_remarks(expansion: Expansion, names: dict[int, sp.Symbol]) -> Iterator[str]:
+    if 0 in names:
+        yield f"No number of steps removes $E_{{k,0}}$: it comes from {_floor_causes(expansion)}."
     if first := next((n for n in names if n), None):
         is_off_flow = expansion.is_stochastic and expansion.defect.lasting.terms
         own = first if is_off_flow else expansion.usual_defect.first - 1
         cause = " The ends set it, and not the usual steps." * (first < own)
         cause += " The lower terms of the defect integrate to 0." * (first > own)
-        page.say(f"Wherever $E_{{k,{first}}} ≠ 0$, the sampler has order {first}.{cause}")
+        yield f"Wherever $E_{{k,{first}}} ≠ 0$, the sampler has order {first}.{cause}"
     elif analysis.known_below(expansion) == math.inf:
-        page.say(f"No power of $h$ up to $h^{{{expansion.order}}}$ occurs. Ask for a higher order.")
+        yield f"No power of $h$ up to $h^{{{expansion.order}}}$ occurs."
 
 
 def _floor_causes(expansion: Expansion) -> str:
@@ -180,7 +182,8 @@ def _show_zeros(
         if (short := shortened(value, expansion, _MAX_SIZE)) is not None:
             page.stated(symbol, short, checked=None)
         else:
-            page.say("a parameter has a value that is too long to show. The results hold it.")
+            page.say("a parameter has a value that is too long to show.")
+            page.say(Advice("The results hold it."))
         about = f"A value of ${page.names[symbol]}$ at which {name} is 0."
         page.result_as_it_stands(f"root_{n + 1}", about, value, **others)
         page.restrict(f"root_{n + 1}", conditions, solves=symbol.name)
@@ -213,15 +216,12 @@ def _show_distance(
     mean = {int(n): named(f"M_{{k,{n}}}") for n in series.terms}
     singular = _singular_powers(expansion.mean.limits, int(series.limit) - 1)
     remainder = h ** (sp.S(series.limit) - named("o") * int(series.limit in singular))
-    output, limit_value = (_OUTPUT_MEAN, fields.MEAN) if is_absolute else (s.mean_scale, 1)
-    page.say(
-        f"The output's mean is ${output if is_absolute else 'D_{2,k} μ_k'}$. The same sums, of the "
-        "steps' errors of the mean, give"
-    )
+    output, limit_value = (OUTPUT_MEAN, fields.MEAN) if is_absolute else (s.mean_scale, 1)
+    page.say(f"The mean satisfies{(_ANY_EXPONENT + ',') * (series.limit in singular)}")
     terms = (name * h**n for n, name in mean.items())
     page.stated(output, written(limit_value, *terms, Remainder(remainder)), checked=None)
-    if series.limit in singular:
-        page.say("Here $o$ is any positive number.")
+    if mean:
+        page.say("where")
     values = {name: series[n].as_sum() for n, name in mean.items()}
     for n, name in mean.items():
         _offer(page, expansion, name, values[name])
@@ -244,8 +244,10 @@ def _show_distance(
             shares = {(2 * int(limit), 2): metric.leading_formula().at(weight, 1 / lam, 0)[0]}
             values[weight] = expansion.logarithm.as_sum()
         if not shares:
-            page.say("That is too little for the leading term of $J_S$.")
+            page.say("These terms do not determine the leading term of any distance to the target.")
             return
+        if metric is W2:
+            _define_metrics(page)
         shares = {key: fields.against_reference(x, scheme) for key, x in shares.items()}
         result = _show_share(page, metric, shares, scheme)
         offset = min(shares)[0] // 2  # the errors' first power; cross terms are higher by that
@@ -256,6 +258,19 @@ def _show_distance(
         page.claims[metric.label] = Claim(claimed, powers, min(shares)[0])
 
 
+def _letter(metric: Metric) -> str:
+    return metric.symbol or f"`{metric.key}`"
+
+
+def _define_metrics(page: Page) -> None:
+    words = {W2.key: "the squared Wasserstein distance to the target"}
+    *most, last = (f"${_letter(x)}_S$ be {words.get(x.key, x.label)}" for x in METRICS.values())
+    page.say(
+        f"Let {', '.join(most)}, and {last}. Each is a sum over the directions, and to leading "
+        "order direction $k$ adds"
+    )
+
+
 def _show_share(
     page: Page,
     metric: Metric,
@@ -263,15 +278,9 @@ def _show_share(
     scheme: Scheme,
 ) -> str:
     """Show one direction's leading share of a metric, and return the name of that result."""
-    if metric is W2:
-        result, whole = "J", "$J_S$"
-        page.say("So as $h → 0$, the leading part of what direction $k$ adds to $J_S$ is")
-    else:
-        result, whole = metric.key, metric.label
-        page.say(f"Its leading share of {whole} is")
+    result, whole = ("J", "$J_S$") if metric is W2 else (metric.key, metric.label)
     share = written(*(x * h**n * sp.log(h) ** k for (n, k), x in shares.items()))
-    letter = metric.symbol or f"`{metric.key}`"
-    page.stated(named(f"{letter}_{{S,k}}"), share, checked=None, defines=True)
+    page.stated(named(f"{_letter(metric)}_{{S,k}}"), share, checked=None, defines=True)
     about = f"The leading part of one direction's share of {whole}."
     page.result_as_it_stands(result, about, h=h, **fields.arguments(scheme, with_means=True))
     return result

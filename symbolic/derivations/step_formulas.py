@@ -32,7 +32,7 @@ from condot.symbolic.sampler_error.analysis import agrees_on, general_defect
 from condot.symbolic.sampler_error.course import Jet
 from condot.symbolic.sampler_error.defect import Defect, memory_size
 from condot.symbolic.scheme import PathFormulas, Scheme
-from condot.symbolic.typeset.page import Page
+from condot.symbolic.typeset.page import Headed, Page
 
 _STATE, _NEXT = named("Y_n"), named("Y_{n+1}")
 _SLOPE, _VARIANCE = sp.Function("A_k"), sp.Function("v_k")
@@ -41,7 +41,7 @@ _MAX_INLINED = 2  # evaluations
 _CHECKED_ORDER, _TEST_NOISE = 4, (1 - t) * (1 + t / 2)
 
 
-def show_steps(page: Page, scheme: Scheme) -> None:
+def show_steps(page: Page, scheme: Scheme, heading: str = "") -> None:
     """Show the usual step in a direction whose mean is 0, then the steps that differ from it."""
     pattern, writer = scheme.method.pattern, _StepWriter(scheme)
     usual = writer.definitions(pattern.usual)
@@ -61,9 +61,12 @@ def show_steps(page: Page, scheme: Scheme) -> None:
         "Later steps remember each $Y\u0303$." * bool(memory_size(pattern)),
         last and f"Write {', '.join(most)}{', and ' * bool(most)}{last}.",
     ]
-    page.say(" ".join(filter(None, sentences)) + " Define the weights" * bool(weights))
-    _define(page, weights)
-    page.say("The usual step is")
+    usual_is = f"{'Away from the ends, the' if others else 'The'} usual step is"
+    text = " ".join(filter(None, [heading, *sentences, "Define" if weights else usual_is]))
+    page.say(Headed(text) if heading else text)
+    if weights:
+        _define(page, weights)
+        page.say(usual_is)
     _define(page, usual)
     for changed, where in others.items():
         page.say(f"Instead, {' and '.join(where)},")

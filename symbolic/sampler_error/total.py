@@ -38,6 +38,8 @@ class Sum:
         finish: What the last step adds.
         limits: For each end, the power of h from which it allows no expansion in powers.
         logarithm: The coefficient of log h beside the lower of those powers, if that is known.
+        gains: The density of the logarithm of the factor by which later steps multiply the error,
+            beside the propagator. It is None if the steps' errors simply add up.
     """
 
     step: Series
@@ -47,6 +49,7 @@ class Sum:
     finish: Series
     limits: tuple[Limit, Limit]
     logarithm: Element | None
+    gains: Series | None = None
 
     @property
     def total(self) -> Series:
@@ -115,8 +118,8 @@ class Expansion:
         return Series(self.ring, kept, min([series.limit, *fractional]))
 
     @cached_property
-    def _first_deviation(self) -> Element:
-        """Squared."""
+    def first_variance(self) -> Element:
+        """The variance of the first state."""
         scheme, first = self.scheme, self.scheme.span[0]
         noise = self.course.schedules[SCHEDULES[2]] if scheme.start is None else scheme.start
         if not isinstance(noise, str):
@@ -142,7 +145,7 @@ class Expansion:
         """
         first, last = (end.walk for end in self._ends)
         reached, final = first.points[-1], last.change()
-        variance = reached.law.factor**2 * self._first_deviation + reached.law.variance
+        variance = reached.law.factor**2 * self.first_variance + reached.law.variance
         relative = variance / first.at(reached.time, self.course.variance)
         before, after = (last.at(point.time, self.course.variance) for point in last.points[-2:])
         gain = final.factor**2 * before / after
@@ -242,7 +245,8 @@ class Expansion:
                 logarithm -= residue * (start + integrals)[0] * power
         logarithm = logarithm and logarithm * growth[0]
         start, finish = map(self._without_round_off, (start, finish))
-        return Sum(step, found, integrals, start, finish, (limits[0], limits[1]), logarithm)
+        gains = gains.cut(min(*limits, order + 1) - size)
+        return Sum(step, found, integrals, start, finish, (limits[0], limits[1]), logarithm, gains)
 
     def _logarithm(self, which: int, limits: list[Limit], real: list[Series]) -> Element | None:
         """The terms c/n of the steps n up to 1/h sum to −c·log h."""

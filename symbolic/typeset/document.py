@@ -17,18 +17,20 @@ from condot.symbolic.checking.extrapolation import Claim, ExpansionCheck
 from condot.symbolic.methods.method import Method
 from condot.symbolic.tableau import Tableau
 from condot.symbolic.typeset import markup
-from condot.symbolic.typeset.page import Equation, Headed
+from condot.symbolic.typeset.page import Advice, Equation, Headed
 from condot.symbolic.typeset.results import Function, Result
 
 _File: TypeAlias = str | os.PathLike[str] | None
 
 _COLUMNS = 88
+_EMS, _GAP = 33.5, 1.0  # a line's width, and what two formulas on it need beside their own
 _ROWS = 150  # TeX holds a whole display in memory
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath}
 \setlength{\emergencystretch}{3em}
 \setlength{\parindent}{0pt}
+\addtolength{\topmargin}{-45pt}\addtolength{\textheight}{90pt}
 \raggedbottom
 \begin{document}"""
 
@@ -222,12 +224,13 @@ class Derivation:
             >>> "gather*" in derivation.latex()
             True
         """
-        title = markup.sentence_latex(self.title)
+        title = markup.sentence_latex(self.title).replace("–", "--")
         if not (bool(self.parts) if standalone is None else standalone):
             return "\n".join(self._latex_body()) + "\n"
-        heading = rf"\title{{{title}}}\author{{}}\date{{}}\maketitle"
+        heading = rf"\section*{{{title}}}"
         if self.parts:
-            heading = r"\numberwithin{equation}{section}" + "\n" + heading
+            heading = r"\numberwithin{equation}{section}" + "\n"
+            heading += rf"\title{{{title}}}\author{{}}\date{{}}\maketitle"
         return "\n".join([_PREAMBLE, heading, *self._latex_body(), r"\end{document}"]) + "\n"
 
     def _latex_body(self) -> Iterator[str]:
@@ -235,8 +238,10 @@ class Derivation:
         if self.method:
             yield f"Method: {markup.escaped_latex(self.method.name)}.\n"
         labels = self.labels
-        for is_short, run in groupby(self.steps, _is_one_line):
-            rows = []
+        printed = (step for step in self.steps if not isinstance(step, Advice))
+        for is_short, run in groupby(printed, _is_one_line):
+            rows: list[tuple[str, str]] = []
+            room = 0.0  # on the last row, for more definitions that have no number
             for before, step in pairwise([None, *run]):
                 label = (
                     labels[step.results[-1]] if isinstance(step, Equation) and step.results else ""
@@ -249,7 +254,13 @@ class Derivation:
                 elif isinstance(step, str):
                     yield markup.sentence_latex(step).replace("–", "--")
                 elif step and is_short:
-                    rows.append((step.latex[0].replace("& ", "", 1), label))
+                    row = step.latex[0].replace("& ", "", 1)
+                    if step.defines and not label and step.em < room:
+                        rows[-1] = (rf"{rows[-1][0]}, \qquad {row}", "")
+                        room -= step.em + _GAP
+                    else:
+                        rows.append((row, label))
+                        room = _EMS - step.em - _GAP if step.defines and not label else 0
                 elif step:
                     *first, last = step.latex
                     yield from _displays("align", [*((row, "") for row in first), (last, label)])

@@ -1,5 +1,6 @@
 """Write a derivation. An equation reaches the page only if its check succeeds."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -29,6 +30,10 @@ class Headed(str):
     """A paragraph whose first sentence is its heading, such as "Proposition."."""
 
 
+class Advice(str):
+    """A sentence about using the program. The LaTeX leaves it out, as a paper would."""
+
+
 @dataclass(frozen=True)
 class Equation:
     """A chain of equal `sides`, and its lines in both forms. It may open with a definition.
@@ -44,6 +49,7 @@ class Equation:
     results: tuple[str, ...] = ()
     is_checked: bool = True
     is_condition: bool = False  # then it is an inequality that the results assume
+    em: float = math.inf  # its typeset width on one line, if that was measured
 
     @property
     def checks(self) -> int:
@@ -56,6 +62,7 @@ class Page:
 
     def __init__(self) -> None:
         self.steps: list[str | Equation] = []
+        self.title: str | None = None  # if the derivation chose it
         self.names: dict[sp.Symbol, str] = {}
         self.digits: int | None = None  # of the tableau, if its entries are rounded
         self.coefficients: dict[int, sp.Expr] = {}
@@ -205,7 +212,8 @@ class Page:
         elif self.digits:
             sides = tuple(_in_decimals(side, self.digits) for side in sides)
         lines = text_lines(printer, sides, relations), latex_lines(printer, sides, relations)
-        self.steps.append(Equation(sides, defines, *lines, dict(self.names), (), is_checked))
+        em = sum(printer.box(side).em + 2 for side in sides)
+        self.steps.append(Equation(sides, defines, *lines, dict(self.names), (), is_checked, em=em))
 
 
 def _in_decimals(side: sp.Expr, digits: int) -> sp.Expr:

@@ -2,15 +2,19 @@
 
 import math
 import re
+from dataclasses import replace
 
 import pytest
 import sympy as sp
 
 import condot
+from condot.symbolic.derivations import DerivationError
 from condot.symbolic.derivations.step_formulas import show_steps
 from condot.symbolic.methods.flow import SCHEDULES
+from condot.symbolic.methods.titles import title_of
 from condot.symbolic.notation import Written
 from condot.symbolic.path import lam, t
+from condot.symbolic.sampler_error import total
 from condot.symbolic.scheme import GridFormula, Scheme
 from condot.symbolic.tableau import as_method
 from condot.symbolic.typeset.page import Page
@@ -35,7 +39,7 @@ def run_printed_steps(page, times, precision):
     blocks, key = {}, "weights"
     for step in page.steps:
         if isinstance(step, str):
-            key = "usual" if "usual" in step else step if "Instead" in step else "weights"
+            key = "usual" if step.endswith("step is") else step if "Instead" in step else "weights"
         else:
             blocks.setdefault(key, {})[bare(step.sides[0])] = step.sides[1].replace(Written, sp.Add)
 
@@ -106,3 +110,54 @@ def test_the_printed_steps_are_short_and_are_those_that_run(method, reads_back):
     run = {"method": method, "grid": "t^2", "span": ("0.1", "0.9"), "start": 1}
     (scale,) = condot.sampling_error([0.25], steps=steps, **run).scales
     assert run_printed_steps(page, times, 4) == pytest.approx(float(scale), rel=1e-11)
+
+
+def test_the_page_is_a_titled_proposition_on_two_pages(pdflatex, tmp_path, reads_back):
+    derivation = condot.derive("sampler-error", method="dpmpp-3m")
+    assert derivation.title == "The error of DPM-Solver++ 3M"
+    text, latex = derivation.text(), derivation.latex(standalone=True)
+    order = ["Setting.", "Proposition.", "e_k = log", "(1)", "Derivation.", "Δ_n =", "ω_{n,1} :="]
+    assert sorted(order, key=text.index) == order
+    assert "The option check" in text and "option" not in latex
+    reads_back(derivation)
+    pdflatex(latex)
+    assert "(2 pages" in (tmp_path / "main.log").read_text(errors="replace")
+
+
+def test_a_users_name_reaches_the_title_only_if_it_is_plain():
+    def step(flow, x, t, t_next, memory):
+        return x + (t_next - t) * flow.velocity(x, t), None
+
+    assert title_of(as_method(step)) == "the step function $`step`$"
+    assert title_of(replace(as_method(step), name=r"\input{x}$")) == "a step function"
+
+
+def test_named_sums_of_logarithms_keep_the_coefficients():
+    derivation = condot.derive("sampler-error", method="ab2", span=("0.1", "0.9"))
+    lines = dict(x.sides for x in derivation.steps if not isinstance(x, str) and x.defines)
+    names = {x: value for x, value in lines.items() if x.name.startswith("Λ")}
+    assert names
+    for power in (2, 3):
+        (shown,) = (value for x, value in lines.items() if x.name == f"E_{{k,{power}}}")
+        gap = shown.xreplace(names) - derivation.coefficients[power]
+        assert abs(gap.subs(lam, 3).evalf(30)) < 1e-25
+
+
+@pytest.mark.parametrize("end", ["start", "finish"])
+@pytest.mark.parametrize(
+    ("options", "summation"),
+    [({"method": "ab2"}, "_added"), ({"method": "ddpm", "span": ("0.2", "0.9")}, "_carried")],
+    ids=["deterministic", "stochastic"],
+)
+def test_a_wrong_term_of_an_end_is_not_printed(options, summation, end, monkeypatch):
+    right = getattr(total.Expansion, summation)
+
+    def planted(expansion, *given):
+        found = right(expansion, *given)
+        error = expansion.ring.h**expansion.order / 10**6
+        return replace(found, **{end: getattr(found, end) + error})
+
+    assert "run numerically" in condot.derive("sampler-error", order=2, **options).latex()
+    monkeypatch.setattr(total.Expansion, summation, planted)
+    with pytest.raises(DerivationError, match="first and last steps"):
+        condot.derive("sampler-error", order=2, **options)

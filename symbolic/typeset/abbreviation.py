@@ -1,0 +1,43 @@
+"""Shorten closed forms by naming the sums of logarithms and arctangents that they repeat."""
+
+from collections import defaultdict
+
+import sympy as sp
+
+from condot.symbolic.notation import named
+from condot.symbolic.typeset.page import Equation, Page
+
+_STEM = "Λ_{k,"
+
+
+def abbreviated(page: Page, total: sp.Expr) -> sp.Expr:
+    """Collect the logarithms and angles that share a coefficient, and give each such sum a name.
+
+    A name that is new is defined on the page. One that is there already is used again.
+    """
+    groups: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
+    for term in sp.Add.make_args(total):
+        number, rest = term.as_coeff_Mul()
+        factors = sp.Mul.make_args(rest)
+        special = [x for x in factors if x == sp.pi or isinstance(x, sp.log | sp.atan)]
+        groups[sp.Mul(*(x for x in factors if x not in special))].append(number * sp.Mul(*special))
+    if all(len(group) == 1 or weight == 1 for weight, group in groups.items()):
+        return total
+    terms = []
+    for weight, group in groups.items():
+        number, value = sp.Add(*group).primitive()
+        if value.could_extract_minus_sign():
+            number, value = -number, -value
+        is_named = weight != 1 and len(group) > 1
+        factors = (*sp.Mul.make_args(weight), _name(page, value) if is_named else value)
+        terms.append(sp.Mul(number, *factors))
+    return sp.Add(*terms)
+
+
+def _name(page: Page, value: sp.Expr) -> sp.Symbol:
+    lines = (step.sides for step in page.steps if isinstance(step, Equation) and step.defines)
+    known = {sides[1]: sides[0] for sides in lines if str(sides[0]).startswith(_STEM)}
+    if value not in known:
+        known[value] = named(f"{_STEM}{len(known) + 1}}}")
+        page.stated(known[value], value, checked=None, defines=True)
+    return known[value]
