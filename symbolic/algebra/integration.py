@@ -1,9 +1,11 @@
 """Integrals of fractions: in closed form where no denominator is more than quadratic.
 
 Hermite's reduction takes off one pole at a time, and leaves logarithms and arctangents. A change of
-variable may come first: to the time, on an uneven grid, or to a tangent, on a trigonometric path.
+variable may come first: to the time, on an uneven grid; to an exponential, on a grid that is even
+in the log-SNR; or to a tangent, on a trigonometric path or grid.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -164,6 +166,54 @@ class Integrator:
         if all(functions.atoms[i] == x for i in moving):
             yield functions(x), functions.at(integrand, x, y)
             return
+        yield from self._by_exponential(integrand, moving)
+        yield from self._by_tangent(integrand, moving)
+
+    def _by_exponential(
+        self, integrand: Element, moving: list[int]
+    ) -> Iterator[tuple[Element, Element]]:
+        """Take y = exp(c·x), if the integrand depends on x through exponentials alone.
+
+        The ring splits 40000^x into 2^x and 5^x, so y is read off two terms of a divisor.
+        """
+        functions, x = self._functions, self._variable
+        if not all(isinstance(functions.atoms[i], sp.exp | sp.Pow) for i in moving):
+            return
+        atoms = {i: functions.variable(i) for i in moving}
+        if any((functions.derivative(a, x) / a).reduced().has(x) for a in atoms.values()):
+            return
+        divisors = (divisor.monomials(moving) for divisor in integrand.divisors())
+        terms = next((found for found in divisors if len(found) > 1), None)
+        gaps = dict.fromkeys(moving, 1)
+        if terms:
+            first, second = (monomial.top().degrees() for monomial, _ in terms[:2])
+            gaps = {i: int(first[i]) - int(second[i]) for i in moving if first[i] != second[i]}
+        for divisor in (1, 2) if all(n % 2 == 0 for n in gaps.values()) else (1,):
+            y_of_x = math.prod(
+                (atoms[i] ** (n // divisor) for i, n in gaps.items()), start=functions.one
+            )
+            sign = functions.sign((functions.derivative(y_of_x, x) / y_of_x).reduced())
+            if not sign:
+                return
+            y_of_x, index = y_of_x**sign, min(gaps, key=lambda i: abs(gaps[i]))
+            root = functions.power(
+                functions(_Y), functions.number(Fraction(sign * divisor, gaps[index]))
+            )
+            wanted = (integrand / functions.derivative(y_of_x, x)).reduced()
+            images = dict.fromkeys(moving, functions.one) | {index: root}
+            in_y = wanted.mapped(images.get).reduced()
+            is_rational = all(
+                a == _Y or not a.has(_Y) for a in (functions.atoms[i] for i in in_y.indices())
+            )
+            if is_rational and not functions.at(in_y, _Y, y_of_x) - wanted:
+                yield y_of_x, in_y
+
+    def _by_tangent(
+        self, integrand: Element, moving: list[int]
+    ) -> Iterator[tuple[Element, Element]]:
+        """Take y/(1 − y) for the tangent of an acute angle that moves evenly, or its cotangent."""
+        functions, x = self._functions, self._variable
+        y = functions(_Y)
         angles = {functions.atoms[i].args[0] for i in moving if functions.atoms[i].args}
         is_trigonometric = all(isinstance(functions.atoms[i], sp.sin | sp.cos) for i in moving)
         if not is_trigonometric or len(angles) > 1:
@@ -171,16 +221,21 @@ class Integrator:
         (angle,) = angles
         sine, cosine = functions(sp.sin(angle)), functions(sp.cos(angle))
         rate = functions.derivative(functions(angle), x)
-        if rate.has(x) or {functions.sign(part) for part in (sine, cosine, rate)} != {1}:
+        ends = [angle.subs(x, end) for end in self._ends]
+        is_acute = {functions.sign(sine), functions.sign(cosine)} == {1} or all(
+            end.is_number and 0 <= sp.N(end / sp.pi) <= 0.5 for end in ends
+        )
+        if rate.has(x) or not is_acute or not (sign := functions.sign(rate)):
             return
-        square = y * y + (y - 1) * (y - 1)  # tan(angle) = y/(1−y)
+        square = y * y + (y - 1) * (y - 1)
         radius = functions.power(square, functions.number(_HALF))
-        images = {sp.sin(angle): y / radius, sp.cos(angle): (-y + 1) / radius}
+        rising, falling = (sp.sin(angle), sp.cos(angle))[::sign]
+        images, rate = {rising: y / radius, falling: (-y + 1) / radius}, rate * sign
         in_y = (
             integrand.mapped(lambda i: images.get(functions.atoms[i])) / square / rate
         ).reduced()
         if not radius.indices() & in_y.indices():
-            yield sine / (sine + cosine), in_y
+            yield functions(rising) / (sine + cosine), in_y
 
     def _in_time(self, integrand: Element) -> Element | None:
         """As a function of the time y, if that needs no inverse of the grid but a fraction."""

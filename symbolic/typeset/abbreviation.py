@@ -19,7 +19,7 @@ def abbreviated(page: Page, total: sp.Expr) -> sp.Expr:
     for term in sp.Add.make_args(total):
         number, rest = term.as_coeff_Mul()
         factors = sp.Mul.make_args(rest)
-        special = [x for x in factors if x == sp.pi or isinstance(x, sp.log | sp.atan)]
+        special = [x for x in factors if _is_special(x)]
         groups[sp.Mul(*(x for x in factors if x not in special))].append(number * sp.Mul(*special))
     if all(len(group) == 1 or weight == 1 for weight, group in groups.items()):
         return total
@@ -32,6 +32,11 @@ def abbreviated(page: Page, total: sp.Expr) -> sp.Expr:
         factors = (*sp.Mul.make_args(weight), _name(page, value) if is_named else value)
         terms.append(sp.Mul(number, *factors))
     return sp.Add(*terms)
+
+
+def _is_special(factor: sp.Expr) -> bool:
+    base = factor.base if factor.is_Pow and factor.exp.is_Integer and factor.exp > 0 else factor
+    return bool(base == sp.pi or isinstance(base, sp.log | sp.atan))
 
 
 def _name(page: Page, value: sp.Expr) -> sp.Symbol:
