@@ -260,6 +260,7 @@ def test_check_catches_a_wrong_coefficient(power, factor):
 
 def test_check_catches_a_first_step_that_is_left_out(monkeypatch):
     right = total.Expansion._added
+    monkeypatch.setattr("condot.symbolic.derivations.sampler_error.ends_agree", lambda *_: None)
     monkeypatch.setattr(
         total.Expansion,
         "_added",

@@ -161,3 +161,18 @@ def test_a_wrong_term_of_an_end_is_not_printed(options, summation, end, monkeypa
     monkeypatch.setattr(total.Expansion, summation, planted)
     with pytest.raises(DerivationError, match="first and last steps"):
         condot.derive("sampler-error", order=2, **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"path": "edm", "grid": "log-snr"},
+        {"path": "edm:7,0.3", "grid": "kl_optimal"},
+        {"path": "cosine", "grid": "log-snr", "span": ("1/3", "2/3")},
+    ],
+    ids=str,
+)
+def test_a_named_grid_has_closed_forms_that_predict_the_exact_error(options):
+    derivation = condot.derive("sampler-error", method="ddim", order=1, **options)
+    assert not derivation.coefficients[1].has(sp.Integral)
+    assert derivation.check(lam=3)
