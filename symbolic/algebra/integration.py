@@ -18,6 +18,7 @@ from condot.symbolic.path import lam, t
 
 _Y = sp.Dummy("y", real=True)
 _INNER = sp.Symbol("t\u0303", real=True)  # the variable of an integral inside another
+_ROOT = sp.Symbol("u\u0303", real=True)  # and one that is a root of the noise level
 _HALF = Fraction(1, 2)
 _MAX_POLES = 60  # counted with their orders
 
@@ -49,6 +50,7 @@ class Integrator:
         """`time` is a function of the variable, and `span` has its limits at the ends."""
         self._functions, self._variable, self._ends = functions, variable, ends
         self._time, self._span = functions(time), span
+        self._formula = time
         self.verdicts: list[bool] = []
         functions.bounded.add(_Y)
 
@@ -100,7 +102,29 @@ class Integrator:
         functions, x = self._functions, self._variable
         if found := self.in_time((integrand / functions.derivative(self._time, x)).reduced()):
             return found, t, *self._span
-        return integrand.reduced(), x, *self._ends
+        return self._by_root(integrand) or (integrand.reduced(), x, *self._ends)
+
+    def _by_root(self, integrand: Element) -> tuple[Element, sp.Symbol, sp.Expr, sp.Expr] | None:
+        """Integrate over a + (b + c)·x, if the time has its n-th power and cⁿ is rational.
+
+        That is the root of the noise level on Karras' grid. In x, the surd c fills the integrand.
+        """
+        functions, x = self._functions, self._variable
+        if self._moving(integrand) != [functions.index(x)]:
+            return None
+        for power in self._formula.atoms(sp.Pow):
+            base, n = power.args
+            if not (n.is_Integer and n > 1 and (slope := base.diff(x)).is_number):
+                continue
+            b, c = slope.as_coeff_Add()
+            if c.is_Rational or not (c**n).is_Rational or c**n == (-b) ** n:
+                continue
+            inverse = sp.Add(*(c**k * (-b) ** (n - 1 - k) for k in range(n))) / (c**n - (-b) ** n)
+            place = (functions(_ROOT) - functions(base.subs(x, 0))) * functions(inverse)
+            body = (functions.at(integrand, x, place) * functions(inverse)).reduced()
+            first, last = (base.subs(x, end) for end in self._ends)
+            return (body, _ROOT, first, last) if slope > 0 else (-body, _ROOT, last, first)
+        return None
 
     def _unevaluated(
         self, integrand: Element, x: sp.Symbol, start: sp.Expr, end: sp.Expr

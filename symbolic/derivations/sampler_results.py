@@ -55,7 +55,9 @@ def shortened(expression: sp.Expr, expansion: Expansion, size: int) -> sp.Expr |
         ):
             names[part] = path.alpha ** sp.S(power)
     short = expression.xreplace(names)
-    return short if sum(bool(x.args) for x in sp.preorder_traversal(short)) <= size else None
+    parts = sp.preorder_traversal(short)  # a long number takes the room of several operations
+    length = sum(x.p.bit_length() // 16 if x.is_Rational else bool(x.args) for x in parts)
+    return short if length <= size else None
 
 
 def _offer(page: Page, expansion: Expansion, name: sp.Symbol, value: sp.Expr) -> None:

@@ -11,7 +11,7 @@ _STEM = "Λ_{k,"
 
 
 def abbreviated(page: Page, total: sp.Expr) -> sp.Expr:
-    """Collect the logarithms and angles that share a coefficient, and give each such sum a name.
+    """Collect the constants, logarithms and angles that share a coefficient, and name each sum.
 
     A name that is new is defined on the page. One that is there already is used again.
     """
@@ -36,7 +36,7 @@ def abbreviated(page: Page, total: sp.Expr) -> sp.Expr:
 
 def _is_special(factor: sp.Expr) -> bool:
     base = factor.base if factor.is_Pow and factor.exp.is_Integer and factor.exp > 0 else factor
-    return bool(base == sp.pi or isinstance(base, sp.log | sp.atan))
+    return bool(base.is_number or isinstance(base, sp.log | sp.atan))
 
 
 def _name(page: Page, value: sp.Expr) -> sp.Symbol:

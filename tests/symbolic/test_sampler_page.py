@@ -176,3 +176,10 @@ def test_a_named_grid_has_closed_forms_that_predict_the_exact_error(options):
     derivation = condot.derive("sampler-error", method="ddim", order=1, **options)
     assert not derivation.coefficients[1].has(sp.Integral)
     assert derivation.check(lam=3)
+
+
+def test_an_integral_on_karras_grid_is_taken_over_the_root_of_the_noise_level():
+    derivation = condot.derive("sampler-error", method="euler", path="edm", grid="karras", order=1)
+    (integral,) = derivation.coefficients[1].atoms(sp.Integral)
+    assert sp.count_ops(integral.function) < 10
+    assert derivation.check(lam=3)
