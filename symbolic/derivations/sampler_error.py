@@ -18,6 +18,7 @@ from condot.symbolic.derivations.step_formulas import (
     order_sentence,
     show_steps,
 )
+from condot.symbolic.derivations.step_names import operations
 from condot.symbolic.methods.titles import title_of
 from condot.symbolic.notation import Remainder, named, parameter_names, written
 from condot.symbolic.path import h, t
@@ -229,8 +230,8 @@ def _show_sum(page: Page, expansion: Expansion) -> None:
 def _show_ends(page: Page, expansion: Expansion) -> None:
     total = expansion.scale
     parts = [
-        written(*(c.as_sum() * h**n for n, c in part.cut(total.total.limit).terms.items()))
-        for part in (total.start, total.finish)
+        written(*(min(c.as_sum(), c.as_expr(), key=operations) * h**n for n, c in terms.items()))
+        for terms in (part.cut(total.total.limit).terms for part in (total.start, total.finish))
     ]
     text = "The steps at the ends are expanded separately. To the order of the proposition,"
     if parts == [0, 0]:

@@ -49,6 +49,7 @@ def shortened(expression: sp.Expr, expansion: Expansion, size: int) -> sp.Expr |
             return None  # no names would make it short, and writing them in takes long
         size //= 5  # two precisions make every operation a long one
     names = {x: fields.VARIANCES[precision] for precision, x in course.variances.items()}
+    names |= {course.along(x): name for x, name in names.items()}
     for part in expression.atoms(sp.exp) if isinstance(alpha, sp.exp) else ():
         if part.free_symbols == alpha.free_symbols and (
             power := (course.functions(part.exp) / course.functions(alpha.exp)).rational()

@@ -60,6 +60,8 @@ def show_steps(page: Page, scheme: Scheme, heading: str = "") -> None:
         "The $ξ_i$ are new standard normals." * any(step.draws for step in pattern),
         "Later steps remember each $Y\u0303$." * bool(memory_size(pattern)),
         last and f"Write {', '.join(most)}{', and ' * bool(most)}{last}.",
+        "Where $ℓ_n$ is infinite, each weight is its limit."
+        * (any("ℓ" in x for x in (*most, last)) and scheme.alpha.subs(t, scheme.span[0]) == 0),
     ]
     usual_is = f"{'Away from the ends, the' if others else 'The'} usual step is"
     text = " ".join(filter(None, [heading, *sentences, "Define" if weights else usual_is]))

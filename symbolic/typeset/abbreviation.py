@@ -40,6 +40,8 @@ def _is_special(factor: sp.Expr) -> bool:
 
 
 def _name(page: Page, value: sp.Expr) -> sp.Symbol:
+    if not value.free_symbols and value.has(sp.log):  # as a power of log 2 + log 5
+        value = min(value, sp.factor(value), key=sp.count_ops)
     lines = (step.sides for step in page.steps if isinstance(step, Equation) and step.defines)
     known = {sides[1]: sides[0] for sides in lines if str(sides[0]).startswith(_STEM)}
     if value not in known:
