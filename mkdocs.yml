@@ -19,9 +19,9 @@ nav:
       - sampler-error.md
       - methods.md
       - errors.md
-      - paths.md
   - Which times should I use?:
       - any-sampler.md
+      - paths.md
   - What does guidance do?: guidance.md
   - How do I make a Gaussian exact?:
       - calibrating.md
