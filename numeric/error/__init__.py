@@ -16,7 +16,6 @@ from condot.numeric.error.exact import (
     fast_products,
     is_within_tolerance,
     measured,
-    reference_error,
     setting_error,
 )
 from condot.numeric.error.guided import directions_of
@@ -35,7 +34,6 @@ __all__ = [
     "is_within_tolerance",
     "log_scale_errors",
     "measured",
-    "reference_error",
     "relative_errors",
     "scale_units",
     "setting_error",

@@ -9,14 +9,12 @@ from condot.numeric.arithmetic import (
     Arithmetic,
     ArithmeticName,
     ErrorArithmetic,
-    Mpmath,
     as_arithmetic,
-    balls,
     to_fraction,
 )
-from condot.numeric.error.confirmation import confirmed_figures, figures
+from condot.numeric.error.confirmation import confirmed_figures
 from condot.numeric.error.directions import Directions
-from condot.numeric.error.distance import distances, tolerance
+from condot.numeric.error.distance import tolerance
 from condot.numeric.error.doubles import float_figures
 from condot.numeric.error.gamma_products import gamma_pays, gamma_products
 from condot.numeric.error.guided import directions_of
@@ -25,12 +23,11 @@ from condot.numeric.error.products import Products, products
 from condot.numeric.error.result import SamplingError
 from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.problem import Problem, Setting
-from condot.numeric.real import INFINITE, Real, real
+from condot.numeric.real import real
 from condot.numeric.schedule import PolynomialSchedule, Schedule
 from condot.numeric.steps import CompiledSteps, MethodSteps
 from condot.numeric.target import Target
 from condot.symbolic.methods.method import Method
-from condot.symbolic.metric import Metric
 
 GUARD_DIGITS = 16
 MAX_MPMATH_STEPS = 10**6
@@ -150,21 +147,6 @@ def exact_error(
         signs=signs,
         all_digits=all_digits,
     )
-
-
-def reference_error(problem: Problem, schedule: Schedule, digits: int) -> SamplingError:
-    """The error from one pass in mpmath's floats at `digits`, with no digit confirmed."""
-    arithmetic = Mpmath(digits)
-    output = products(problem, schedule, arithmetic, mean=True, signs=True)
-    found = distances(problem, output, arithmetic)
-
-    def measure(metric: Metric) -> Real:
-        is_finite = found.has_densities or not metric.needs_densities
-        return real(found.total(metric), digits) if is_finite else INFINITE
-
-    with balls(digits + GUARD_DIGITS):
-        rounded = figures(found, digits, digits, measure)
-    return replace(rounded, problem=problem, schedule=schedule)
 
 
 def check_mpmath_size(steps: int, variances: int) -> None:

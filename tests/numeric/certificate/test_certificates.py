@@ -10,9 +10,9 @@ import pytest
 import condot
 from condot import Target, calibrate
 from condot.numeric.arithmetic import to_fraction
-from condot.numeric.error import reference_error
 from condot.numeric.schedule import PolynomialSchedule
 from condot.symbolic.exact import exact_text
+from tests.numeric.reference import reference_error
 
 CASES = [("A", 8), ("B", 64), ("D", 8), ("D", 256)]
 

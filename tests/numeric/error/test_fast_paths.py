@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import condot
 from condot import Target
 from condot.numeric.arithmetic import FLOAT64, balls, to_fraction
-from condot.numeric.error import exact_error, reference_error
+from condot.numeric.error import exact_error
 from condot.numeric.error.gamma_products import gamma_products
 from condot.numeric.error.residuals import ResidualMap
 from condot.numeric.grid import Grid, as_grid
@@ -22,6 +22,7 @@ from condot.numeric.schedule import CONDOT, PolynomialSchedule
 from condot.numeric.schedule.chebyshev import schedule_from
 from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.symbolic.tableau import CATALOGUE
+from tests.numeric.reference import reference_error
 
 WIDE = Target.from_variances(["1e-12", "1e-5", "0.3", "1", "7", "1e6", "1e12"])
 BENT = PolynomialSchedule((Fraction(1, 7), Fraction(-2, 5), Fraction(1, 9)))

@@ -18,13 +18,14 @@ from condot.numeric.arithmetic import (
     to_ball,
     to_fraction,
 )
-from condot.numeric.error import exact_error, reference_error
+from condot.numeric.error import exact_error
 from condot.numeric.grid import Grid, as_grid
 from condot.numeric.problem import Problem
 from condot.numeric.schedule import CONDOT, ExpressionSchedule
 from condot.numeric.schedule.typed.expressions import as_schedule
 from condot.symbolic.path import t
 from condot.symbolic.tableau import CATALOGUE
+from tests.numeric.reference import reference_error
 
 HARD = Target.from_variances([0, "1e-100", "1/3", 4, "1e100"], mean=[1, 2, 3, 4, 5])
 

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 import condot
 from condot import InputError, Target, calibrate
 from condot.numeric.arithmetic import to_fraction
-from condot.numeric.error import reference_error
 from condot.numeric.schedule import PolynomialSchedule
 from condot.numeric.schedule.monotone import is_positive
 from condot.symbolic.path import t
+from tests.numeric.reference import reference_error
 
 SSP3 = {"A": [[0, 0, 0], [1, 0, 0], ["1/4", "1/4", 0]], "b": ["1/6", "1/6", "2/3"]}
 

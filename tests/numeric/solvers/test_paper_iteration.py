@@ -4,12 +4,13 @@ import pytest
 
 from condot import InputError, Target, progress
 from condot.numeric.arithmetic import Balls
-from condot.numeric.error import exact_error, reference_error
+from condot.numeric.error import exact_error
 from condot.numeric.grid import Grid
 from condot.numeric.problem import Problem
 from condot.numeric.solvers.paper import iterate, papers_root
 from condot.symbolic.exact import is_decimal
 from condot.symbolic.tableau import CATALOGUE
+from tests.numeric.reference import reference_error
 
 
 def paper(name, steps):
