@@ -8,6 +8,7 @@ import sympy as sp
 
 from condot.numeric.arithmetic import Arithmetic, Array
 from condot.numeric.arithmetic.evaluation import Evaluator
+from condot.numeric.asymptotics.integrals import TanhSinh
 from condot.numeric.asymptotics.leading_errors import Gaussians, LeadingErrors, Unavailable
 from condot.numeric.problem import Setting
 from condot.numeric.schedule.typed.inert import ordinary
@@ -84,10 +85,10 @@ def estimates(
     field, steps = setting.field, setting.grid.steps
     columns = list(map(numbers.array, parts.variances if parts else [target.variances]))
 
-    def total(part: _Terms, powers: Container[int], given: _Values, density: int) -> Array:
+    def total(part: _Terms, powers: Container[int], given: _Values, rule: TanhSinh) -> Array:
         chosen = {n: x for n, x in part.items() if n in powers}
         own = sp.Tuple(*chosen.values()).atoms(sp.Integral)
-        value = Evaluator(numbers, given | {x: _integral(numbers, x, given, density) for x in own})
+        value = Evaluator(numbers, given | {x: _integral(rule, x, given) for x in own})
         return sum((value(x) / steps**n for n, x in chosen.items()), columns[0] * 0)
 
     for density in _DENSITIES if integrals else _DENSITIES[:2]:
@@ -98,25 +99,24 @@ def estimates(
             symbol: (1 + numbers.ratio(density * n, 10**14)) / column
             for n, (symbol, column) in enumerate(zip(field.precisions, columns, strict=True), 1)
         }
-        first = total(scale, range(1, 99), given, density)
-        floor = total(scale, [0], given, density) if 0 in scale else None
+        rule = TanhSinh(numbers, density, _REACH * density)
+        first = total(scale, range(1, 99), given, rule)
+        floor = total(scale, [0], given, rule) if 0 in scale else None
         if parts is None:
-            yield LeadingErrors(first, floor, total(mean, range(99), given, density))
+            drift = total(mean, range(99), given, rule)  # D2 − 1
+            yield LeadingErrors(first, floor, drift * drift * numbers.array(target.mean_weights()))
             continue
         axes = parts.mean_coordinates(numbers, slice(None)) if mean else []
         means = (dict(zip(field.means, axis, strict=True)) for axis in axes)
-        drifts = [total(mean, range(99), given | axis, density) for axis in means]
-        yield LeadingErrors(first, floor, gaps=sum((x * x for x in drifts), first * 0))
+        drifts = [total(mean, range(99), given | axis, rule) for axis in means]
+        yield LeadingErrors(first, floor, sum((x * x for x in drifts), first * 0))
 
 
-def _integral(numbers: Arithmetic, integral: sp.Integral, given: _Values, density: int) -> Array:
-    """By the tanh-sinh rule, whose points crowd toward the ends, where the peaks are."""
+def _integral(rule: TanhSinh, integral: sp.Integral, given: _Values) -> Array:
+    """Integrate between the integral's own limits, in each direction."""
     ((variable, *ends),) = integral.limits
-    low, high = map(Evaluator(numbers, {}), ends)
-    places = numbers.array(range(-_REACH * density, _REACH * density + 1)) / density
-    shares = 1 / (1 + numbers.apply("exp", -2 * numbers.apply("sinh", places)))
-    weights = 2 * numbers.apply("cosh", places) * shares * (1 - shares) * (high - low) / density
+    low, high = map(Evaluator(rule.numbers, {}), ends)
     known = {symbol: values[:, None] for symbol, values in given.items()}
-    known[variable] = shares * (high - low) + low
-    values: Array = (Evaluator(numbers, known)(integral.function) * weights).sum(axis=-1)
-    return values
+    value = Evaluator(rule.numbers, known | {variable: rule.nodes * (high - low) + low})
+    total: Array = rule.whole(value(integral.function))[..., 0] * (high - low)
+    return total

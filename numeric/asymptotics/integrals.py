@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import flint
 import numpy as np
@@ -19,24 +19,28 @@ from condot.numeric.arithmetic.kernels import kernel
 from condot.symbolic.formula import Formula
 
 Ends: TypeAlias = tuple[Number, Number]
-Compiled: TypeAlias = Callable[["Rule", Ends, Sequence[Array]], list[Array]]
+Compiled: TypeAlias = Callable[["TanhSinh", Ends, Sequence[Array]], list[Array]]
 
 
-class Rule:
+class TanhSinh:
     """The tanh-sinh rule on 0 … 1. Its nodes crowd toward the ends, where the integrands peak.
 
     Args:
         numbers: The arithmetic, which is balls or float64.
         density: The number of nodes for each unit of the rule's own variable.
-        digits: The outermost nodes are 10^−digits from the ends.
+        reach: The number of nodes on each side of the middle one.
     """
 
-    def __init__(self, numbers: Arithmetic, density: int, digits: int) -> None:
-        reach = math.ceil(density * math.asinh(digits * math.log(10) / 2))
+    def __init__(self, numbers: Arithmetic, density: int, reach: int) -> None:
         places = numbers.array(range(-reach, reach + 1)) / density
         self.numbers = numbers
         self.nodes = 1 / (1 + numbers.apply("exp", -2 * numbers.apply("sinh", places)))
         self.weights = 2 * numbers.apply("cosh", places) * self.nodes * (1 - self.nodes) / density
+
+    @classmethod
+    def within(cls, numbers: Arithmetic, density: int, digits: int) -> Self:
+        """Return the rule whose outermost nodes are 10^−digits from the ends."""
+        return cls(numbers, density, math.ceil(density * math.asinh(digits * math.log(10) / 2)))
 
     def whole(self, values: Array) -> Array:
         """Integrate from 0 to 1."""
@@ -90,7 +94,7 @@ def compiled(
     shared, results = sp.cse(bodies, order="none")
     formula = kernel(Formula((place, *arguments, *slots.values()), tuple(results), tuple(shared)))
 
-    def function(rule: Rule, ends: Ends, values: Sequence[Array]) -> list[Array]:
+    def function(rule: TanhSinh, ends: Ends, values: Sequence[Array]) -> list[Array]:
         integrals = []
         for (_, low, high), integrand in integrands.items():
             is_tail, number = low == variable, Evaluator(rule.numbers, {})

@@ -13,14 +13,11 @@ class LeadingErrors(NamedTuple):
     Attributes:
         log_scale: The first term in 1/S of the log scale error.
         floor: The log scale error that remains as S grows, or None if that is 0.
-        mean: D2 − 1 up to its first term in 1/S, or None if the mean is exact.
-        gaps: In its place, for a field with several means: each direction's squared error of the
-            mean.
+        gaps: Each direction's squared error of the mean, or None if the mean is exact.
     """
 
     log_scale: Array
     floor: Array | None = None
-    mean: Array | None = None
     gaps: Array | None = None
 
 

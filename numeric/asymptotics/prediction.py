@@ -79,8 +79,6 @@ def _distance(numbers: Arithmetic, target: Target, errors: LeadingErrors, metric
     """Add up a metric over the directions, to leading order in the errors that fall with S."""
     variances, counts = numbers.array(target.variances), numbers.array(target.multiplicities)
     gaps = variances * 0 if errors.gaps is None else errors.gaps / counts
-    if errors.mean is not None:
-        gaps = errors.mean * errors.mean * numbers.array(target.mean_weights()) / counts
     if errors.floor is None:
         (costs,) = kernel(metric.leading_formula())(numbers, errors.log_scale, variances, gaps)
     else:  # the floor need not be small

@@ -25,7 +25,7 @@ from condot.numeric.arithmetic import (
     to_fraction,
 )
 from condot.numeric.arithmetic.evaluation import Evaluator
-from condot.numeric.asymptotics.integrals import Compiled, Rule, compiled
+from condot.numeric.asymptotics.integrals import Compiled, TanhSinh, compiled
 from condot.symbolic import path
 from condot.symbolic.algebra.conditions import Condition
 from condot.symbolic.sampler_error.family import polynomial_family
@@ -102,7 +102,7 @@ class _Equations(NamedTuple):
         values = {f"theta{j}": float(x) for j, x in enumerate(theta, start=1)}
         return all(x.holds(lam=1 / w, **values) for x in self.conditions for w in variances)
 
-    def values(self, function: Compiled, rule: Rule, variances: Array, theta: Array) -> Array:
+    def values(self, function: Compiled, rule: TanhSinh, variances: Array, theta: Array) -> Array:
         """Evaluate at each row of `theta`. The axes are that row, the variance and the result."""
         first, last = map(Evaluator(rule.numbers, {}), self.span)
         arguments = [1 / variances[:, None], *theta.T[:, :, None, None]]
@@ -139,7 +139,7 @@ def _search(equations: _Equations, variances: Sequence[Fraction]) -> list[FloatA
 
     Each update is shortened so that β stays positive. The starts are the same on every run.
     """
-    count, rule = len(variances), Rule(FLOAT64, _SEARCH_DENSITY, _SEARCH_DIGITS)
+    count, rule = len(variances), TanhSinh.within(FLOAT64, _SEARCH_DENSITY, _SEARCH_DIGITS)
     first, last = map(float, equations.span)
     values, times = FLOAT64.array(variances), np.linspace(first, last, 201)
     powers = times ** np.arange(1, count + 1)[:, None]
@@ -190,7 +190,7 @@ def _refined(
         progress.report("refining θ*", level, len(_DENSITIES))
         reach = places + 10 * (level + 1)
         with balls(3 * reach) as numbers:  # an integrand may cancel beside an end
-            rule, values = Rule(numbers, density, reach), numbers.array(variances)
+            rule, values = TanhSinh.within(numbers, density, reach), numbers.array(variances)
             for _ in range(_NEWTON_STEPS):
                 point = centres(numbers.array(theta))[None]
                 (system,) = equations.values(equations.leading, rule, values, point)
