@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from itertools import pairwise
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import mpmath
 import sympy as sp
@@ -19,6 +19,45 @@ Scalar: TypeAlias = "mpmath.mpf"
 Jet: TypeAlias = Sequence[Scalar]  # α, α′, β, β′
 
 
+class Gaussian(NamedTuple):
+    """A law on the whole space, and its distances from another by the general formulas."""
+
+    mean: Matrix
+    covariance: Matrix
+
+    def w2_squared(self, other: "Gaussian") -> Scalar:
+        """The squared Wasserstein distance between the two."""
+        half = square_root(self.covariance)
+        gap = other.covariance + self.covariance - 2 * square_root(half * other.covariance * half)
+        return gap.ctx.norm(other.mean - self.mean) ** 2 + _trace(gap)
+
+    def divergence(self, other: "Gaussian") -> Scalar:
+        """KL(self ‖ other)."""
+        context, gap = self.mean.ctx, other.mean - self.mean
+        inverse = context.inverse(other.covariance)
+        ratio = inverse * self.covariance
+        trace = _trace(ratio - context.eye(ratio.rows))
+        return (trace + (gap.T * inverse * gap)[0] - context.log(context.det(ratio))) / 2
+
+    def distances(self, output: "Gaussian") -> dict[str, Scalar]:
+        """Each metric by its name, with this law as the target."""
+        return {
+            "w2": self.w2_squared(output),
+            "kl": self.divergence(output),
+            "kl-reverse": output.divergence(self),
+        }
+
+
+def square_root(matrix: Matrix) -> Matrix:
+    """The positive square root of a symmetric matrix."""
+    values, vectors = matrix.ctx.eigsy(matrix)
+    return vectors * matrix.ctx.diag([abs(x) ** 0.5 for x in values]) * vectors.T
+
+
+def _trace(matrix: Matrix) -> Scalar:
+    return matrix.ctx.fsum(matrix[i, i] for i in range(matrix.rows))
+
+
 @dataclass(frozen=True)
 class Output:
     """Y = mean + scale · ε. `path` pairs each time and predicted midpoint with the mean there."""
@@ -26,6 +65,10 @@ class Output:
     mean: Matrix
     scale: Matrix
     path: list[tuple[Scalar, Matrix]]
+
+    @property
+    def law(self) -> Gaussian:
+        return Gaussian(self.mean, self.scale * self.scale.T)
 
 
 @lru_cache(maxsize=16)
@@ -50,6 +93,7 @@ class DenseGaussian:
         self.rotation = self.context.matrix([[self.number(x) for x in row] for row in rotation])
         self.mean = self.context.matrix([self.number(x) for x in mean])
         self.covariance = self.rotated(map(self.number, variances))
+        self.law = Gaussian(self.mean, self.covariance)
 
     def number(self, value: Fraction) -> Scalar:
         return self.context.fdiv(value.numerator, value.denominator)
@@ -91,31 +135,6 @@ class DenseGaussian:
             path += [(self.number(middle), predicted[:, 0]), (self.number(end), points[:, 0])]
         mean = points[:, 0]
         return Output(mean, points[:, 1:] - mean * context.ones(1, size), path)
-
-    def root(self, matrix: Matrix) -> Matrix:
-        """The positive square root of a symmetric matrix."""
-        values, vectors = self.context.eigsy(matrix)
-        return vectors * self.context.diag([abs(x) ** 0.5 for x in values]) * vectors.T
-
-    def w2_squared(self, output: Output) -> Scalar:
-        """The squared Wasserstein distance between two Gaussians, by the general formula."""
-        half, covariance = self.root(self.covariance), output.scale * output.scale.T
-        gap = covariance + self.covariance - 2 * self.root(half * covariance * half)
-        trace = self.context.fsum(gap[i, i] for i in range(gap.rows))
-        return self.context.norm(output.mean - self.mean) ** 2 + trace
-
-    def divergences(self, output: Output) -> tuple[Scalar, Scalar]:
-        """KL(target ‖ output) and KL(output ‖ target), by the general formula for Gaussians."""
-        context, gap = self.context, output.mean - self.mean
-
-        def divergence(first: Matrix, second: Matrix) -> Scalar:
-            inverse = context.inverse(second)
-            ratio = inverse * first
-            trace = context.fsum(ratio[i, i] - 1 for i in range(ratio.rows))
-            return (trace + (gap.T * inverse * gap)[0] - context.log(context.det(ratio))) / 2
-
-        covariance = output.scale * output.scale.T
-        return divergence(self.covariance, covariance), divergence(covariance, self.covariance)
 
     def distance(self, first: Matrix, second: Matrix) -> Scalar:
         """Between two matrices or vectors, in the Frobenius norm."""

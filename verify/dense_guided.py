@@ -7,21 +7,14 @@ integrated numerically, so it knows none of the closed forms.
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from condot.verify.dense import DenseGaussian, Matrix, Scalar
+from condot.verify.dense import DenseGaussian, Gaussian, Matrix, Scalar
 
 _FUNCTIONS = "mpf pi e sqrt exp log sin cos tan sinh cosh tanh"
-
-
-class Gaussian(NamedTuple):
-    """A law on the whole space."""
-
-    mean: Matrix
-    covariance: Matrix
 
 
 class DenseModel:
@@ -78,25 +71,6 @@ class DenseModel:
         ]
         mean = self._axes * self.context.matrix([mean for mean, _ in ends])
         return Gaussian(mean, self.parts[0].rotated(deviation**2 for _, deviation in ends))
-
-    def distances(self, target: Gaussian, output: Gaussian) -> dict[str, Scalar]:
-        """Each metric, by the general formula for two Gaussians."""
-        context, root, gap = self.context, self.parts[0].root, output.mean - target.mean
-
-        def trace(matrix: Matrix) -> Scalar:
-            return context.fsum(matrix[i, i] for i in range(matrix.rows))
-
-        def divergence(p: Matrix, q: Matrix) -> Scalar:
-            ratio, shift = context.inverse(q) * p, (gap.T * context.lu_solve(q, gap))[0]
-            return (trace(ratio) - p.rows - context.log(context.det(ratio)) + shift) / 2
-
-        first, second = target.covariance, output.covariance
-        cross = root(root(first) * second * root(first))
-        return {
-            "w2": context.norm(gap) ** 2 + trace(first + second - 2 * cross),
-            "kl": divergence(first, second),
-            "kl-reverse": divergence(second, first),
-        }
 
 
 class DenseFlow:

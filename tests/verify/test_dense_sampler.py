@@ -10,7 +10,7 @@ import pytest
 import condot
 from condot.numeric.schedule import CONDOT
 from condot.verify import dense
-from condot.verify.dense import DenseGaussian, rotation_from
+from condot.verify.dense import DenseGaussian, rotation_from, square_root
 
 MEAN = [Fraction(n, 3) for n in (4, -7, 1, 9, -2, 5)]
 ROTATION = rotation_from([Fraction(n % 7 - 3, 2) for n in range(15)], 6)
@@ -28,7 +28,7 @@ def test_a_calibrated_schedule_is_exact_where_condot_is_not(name, steps, solver)
     target = condot.Target.paper(name)
     result = condot.calibrate(target, steps, solver=solver, digits=90)
     gaussian = DenseGaussian([target.variances[i] for i in target.directions], ROTATION, MEAN, 120)
-    root = gaussian.root(gaussian.covariance)
+    root = square_root(gaussian.covariance)
     assert min(abs(entry) for entry in gaussian.covariance) > 1e-3  # far from diagonal
 
     output = gaussian.sample(*result.schedule.expressions(), result.grid.times())
@@ -44,4 +44,4 @@ def test_a_schedule_from_the_rotated_matrix_itself_is_exact_to_float64():
     result = condot.calibrate(condot.Target.from_covariance(covariance, MEAN), 8)
     output = gaussian.sample(*result.schedule.expressions(), result.grid.times())
     assert gaussian.distance(output.mean, gaussian.mean) < 1e-30
-    assert gaussian.distance(output.scale, gaussian.root(gaussian.covariance)) < 1e-13
+    assert gaussian.distance(output.scale, square_root(gaussian.covariance)) < 1e-13

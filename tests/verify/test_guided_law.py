@@ -14,8 +14,8 @@ from condot.numeric.error.guided import GuidedDirections
 from condot.numeric.guidance import axes, flow
 from condot.symbolic import guidance, path
 from condot.symbolic.metric import METRICS
-from condot.verify.dense import DenseGaussian, rotation_from
-from condot.verify.dense_guided import DenseFlow, DenseModel, Gaussian, runge_kutta
+from condot.verify.dense import DenseGaussian, Gaussian, rotation_from
+from condot.verify.dense_guided import DenseFlow, DenseModel, runge_kutta
 from condot.verify.strategies import grids, multistep_methods, paths, stochastic_methods, tableaux
 
 ROTATION = rotation_from([Fraction(1, 3)], 2)
@@ -60,7 +60,7 @@ def test_method_path_field_and_metric_are_independent(methods, has_error, is_gui
     found = condot.sampling_error(
         target, method=method, grid=grid, model_error=error, arithmetic=arithmetic, **schedule
     ).metrics[metric]
-    wanted = model.distances(flow_end(scale), output)[metric]
+    wanted = flow_end(scale).distances(output)[metric]
     assert found.digits >= 8
     assert abs(wanted - found) <= wanted * max(1e-15, 10.0 ** (1 - found.digits))
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import condot
 from condot.numeric.schedule.typed.expressions import as_schedule
-from condot.verify.dense import DenseGaussian
+from condot.verify.dense import DenseGaussian, square_root
 from condot.verify.strategies import (
     grids,
     means,
@@ -55,7 +55,7 @@ def test_the_output_law_and_its_distance_are_a_dense_samplers(gaussian, beta, al
     )
     assert dense.distance(output.scale, scale) < 1e-25 * (1 + dense.distance(scale, 0))
     assert dense.distance(output.mean, shift * dense.mean) < 1e-25 * (1 + dense.distance(shift, 0))
-    assert abs(dense.w2_squared(output) - error.w2_squared) < 1e-25 * (1 + error.w2_squared)
+    assert abs(dense.law.w2_squared(output.law) - error.w2_squared) < 1e-25 * (1 + error.w2_squared)
 
 
 @few(10)
@@ -117,7 +117,7 @@ def test_the_papers_root_transports_each_noise_exactly(gaussian):
     output = dense.sample(*result.schedule.expressions(), result.grid.times())
     assert result.status == "exact"
     assert dense.distance(output.mean, dense.mean) < 1e-60
-    assert dense.distance(output.scale, dense.root(dense.covariance)) < 1e-25
+    assert dense.distance(output.scale, square_root(dense.covariance)) < 1e-25
 
 
 @few(10)

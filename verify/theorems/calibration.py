@@ -17,6 +17,7 @@ from condot.numeric.solvers import paper
 from condot.numeric.target import Target
 from condot.symbolic.exact import rounded
 from condot.verify import regime
+from condot.verify.dense import square_root
 from condot.verify.findings import Finding, evidence, failed, figure, skipped
 from condot.verify.remainder import DIGITS, Pair, Series, Visited, budget_name, expansion
 from condot.verify.subject import Subject, variance_name
@@ -196,7 +197,7 @@ def _pathwise(subject: Subject) -> Finding:
         if solution.failure is None:
             dense = witness.dense
             output = dense.sample(*solution.schedule.expressions(), Grid(steps).times())
-            laws = (dense.mean, dense.root(dense.covariance)), (output.mean, output.scale)
+            laws = (dense.mean, square_root(dense.covariance)), (output.mean, output.scale)
             predicted, measured = (
                 dense.context.matrix([*mean.T.tolist(), *scale.tolist()]) for mean, scale in laws
             )

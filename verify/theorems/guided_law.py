@@ -66,7 +66,7 @@ def guided_law(subject: Subject) -> Iterator[Finding]:
             laws += zip(found.mean(), output.mean, strict=True)
             laws += zip(found.covariance().flat, output.covariance, strict=True)
             metrics = measured(listed, scale, method).metrics
-            figures += [(metrics[name], x) for name, x in model.distances(end, output).items()]
+            figures += [(metrics[name], x) for name, x in end.distances(output).items()]
         where = f"at the guidance scale {scale}"
         yield worst_of(f"the output's mean and covariance {where}", laws, Fraction(1, 10**11))
         yield worst_of(f"W2² and KL from the flow's end {where}", figures, Fraction(1, 10**17))

@@ -97,10 +97,10 @@ def divergences(subject: Subject) -> Iterator[Finding]:
         if abs(witness.dense.context.det(output.scale)) == 0:
             yield skipped(f"KL for {name}", "hypothesis", "the output has no density")
             continue
-        pairs = zip(("kl", "kl-reverse"), witness.dense.divergences(output), strict=True)
-        for metric, measured in pairs:
+        distances = witness.dense.law.distances(output.law)
+        for metric in ("kl", "kl-reverse"):
             quantity = f"{METRICS[metric].label} for {name}, by a dense sampler and determinants"
-            figure = error.metrics[metric]
+            figure, measured = error.metrics[metric], distances[metric]
             holds = abs(measured - figure) <= _TOLERANCE * (measured + _TOLERANCE)
             yield evidence(quantity, holds, f"{figure:.8g}", measured, _where(grid))
 
@@ -151,7 +151,7 @@ def _mean_is_missed(
 def _loss(
     witness: Witness, output: Output, error: SamplingError, quantity: str, where: str
 ) -> Finding:
-    measured = witness.dense.w2_squared(output)
+    measured = witness.dense.law.w2_squared(output.law)
     floor = _TOLERANCE * float(witness.target.variances[-1])  # an exact schedule's J is all noise
     holds = abs(measured - error.w2_squared) <= _TOLERANCE * (measured + floor)
     return evidence(quantity, holds, error.w2_squared, measured, where)

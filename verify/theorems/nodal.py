@@ -20,7 +20,7 @@ from condot.symbolic.limit import rational
 from condot.symbolic.path import t, w
 from condot.symbolic.tableau import MIDPOINT, Tableau
 from condot.verify import statements
-from condot.verify.dense import Scalar
+from condot.verify.dense import Scalar, square_root
 from condot.verify.findings import Finding, evidence, identity, skipped, worst_of
 from condot.verify.nodal_witness import NodalRun, quarter_turns
 from condot.verify.subject import Subject, spread, thinned
@@ -183,7 +183,7 @@ def _fewest_steps(subject: Subject) -> Finding:
     dense = witness.dense
     scale = run.sample(dense).scale
     return witness.agreement(
-        quantity, dense.root(dense.covariance), dense.root(scale * scale), run.where
+        quantity, square_root(dense.covariance), square_root(scale * scale), run.where
     )
 
 

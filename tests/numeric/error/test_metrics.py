@@ -74,7 +74,7 @@ def test_a_full_covariance_with_a_mean(arithmetic):
     output = dense.sample(t**2, 1 - t, [Fraction(n, 4) for n in range(5)])
     target = Target.from_covariance(np.array(dense.covariance.tolist(), dtype=float), mean=mean)
     found = sampling_error(target, steps=4, alpha="t^2", arithmetic=arithmetic, digits=10)
-    assert_right(found, dense.divergences(output))
+    assert_right(found, (dense.law.divergence(output.law), output.law.divergence(dense.law)))
 
 
 @pytest.mark.parametrize(
