@@ -14,7 +14,7 @@ from condot.errors import InputError
 from condot.limits import MAX_STEPPED
 from condot.numeric.arithmetic import Array, balls
 from condot.numeric.certificate import Certificate
-from condot.numeric.error import GUARD_DIGITS, SamplingError, setting_error
+from condot.numeric.error import GUARD_DIGITS, SamplingError, directions_of, setting_error
 from condot.numeric.grid import Grid
 from condot.numeric.paths.levels import levels_of
 from condot.numeric.problem import Problem, Setting
@@ -156,7 +156,7 @@ class Calibration:
 
     @property
     def _gaussian(self) -> Target:
-        return self.target
+        return directions_of(self.target).target
 
     @property
     def theta(self) -> tuple[Real, ...]:
@@ -212,7 +212,7 @@ class Calibration:
     @property
     def steps(self) -> int:
         """S, the number of steps."""
-        return self.problem.grid.steps
+        return self.grid.steps
 
     @property
     def field_evaluations(self) -> int:

@@ -8,7 +8,6 @@ from typing import Any, NoReturn
 import sympy as sp
 
 from condot.calibration import FORMAT, MAX_SAVED_TIMES, Calibration
-from condot.numeric.error import directions_of
 from condot.numeric.family import Family, Member
 from condot.numeric.family.saved import given_json, method_json
 from condot.numeric.grid import FormulaGrid, Grid
@@ -95,10 +94,6 @@ class SearchedCalibration(Calibration):
     def method(self) -> Tableau | Method:  # type: ignore[override]
         return self.setting.method.tableau or self.setting.method
 
-    @property
-    def steps(self) -> int:
-        return self.family.setting.grid.steps
-
     @cached_property
     def field_evaluations(self) -> int:
         return MethodSteps(self.setting).evaluations
@@ -111,10 +106,6 @@ class SearchedCalibration(Calibration):
     def sampler(self) -> Sampler:
         name = f"{self.method.name}, calibrated {' and '.join(self.vary)}"
         return sampler_of(self.setting, self.digits, name)
-
-    @property
-    def _gaussian(self) -> Target:
-        return directions_of(self.calibrated_for).target
 
     def _run_json(self) -> dict[str, Any]:
         method, grid, theta = method_json(self.family, self.setting), self.grid, self.member.theta

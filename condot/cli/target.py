@@ -17,80 +17,72 @@ if TYPE_CHECKING:
     from condot.numeric.mixture.target import Mixture
     from condot.numeric.target import Target
 
-Source = Annotated[
-    str | None,
-    Argument(metavar="[TARGET]", help="A file, or paper:A … paper:D.", show_default=False),
-]
-Variances = Annotated[
-    str | None, Option("--variances", metavar="LIST", help="In place of TARGET: 1,1,4.")
-]
-Precisions = Annotated[
-    str | None, Option("--precisions", metavar="LIST", help="In place of TARGET: 1/variance each.")
-]
-Kind = Annotated[
-    str | None,
-    Option(
-        "--as",
-        metavar="KIND",
-        help="What the file holds: covariance, precision, samples, variances, precisions or "
-        "deviations (standard deviations).",
-    ),
-]
-Key = Annotated[str | None, Option("--key", metavar="NAME", help="Which array or mixture.")]
-Columns = Annotated[
-    str | None, Option("--columns", metavar="A,B", help="Which columns, by name or from 1.")
-]
-Weights = Annotated[
-    str | None,
-    Option("--weights", metavar="COLUMN", help="The samples' weights, or a list's counts."),
-]
-Standardize = Annotated[bool, Option("--standardize", help="Scale each coordinate to variance 1.")]
-Guidance = Annotated[
-    str | None,
-    Option(
-        "--guidance",
-        metavar="SCALE",
-        help="Classifier-free guidance, with TARGET as the conditional: a number, or a formula "
-        "in t. For error, compare and calibrate.",
-    ),
-]
-Unconditional = Annotated[
-    str | None,
-    Option("--unconditional", metavar="FILE", help="With --guidance: the unconditional Gaussian."),
-]
-UnconditionalVariances = Annotated[
-    str | None,
-    Option("--unconditional-variances", metavar="LIST", help="In place of that file: 2,2,4."),
-]
-UnconditionalPrecisions = Annotated[
-    str | None, Option("--unconditional-precisions", metavar="LIST", help="Or 1/variance each.")
-]
-UnconditionalKey = Annotated[
-    str | None, Option("--unconditional-key", metavar="NAME", help="Which array of that file.")
-]
-UnconditionalMean = Annotated[
-    str | None, Option("--unconditional-mean", metavar="LIST", help="The unconditional mean.")
-]
-
 
 @dataclass(frozen=True)
 class TargetOptions:
     """What the command line says about the target. `with_target_options` gives a command these."""
 
-    source: Source = None
-    variances: Variances = None
-    precisions: Precisions = None
-    kind: Kind = None
-    key: Key = None
-    columns: Columns = None
-    weights: Weights = None
-    standardize: Standardize = False
-    guidance: Guidance = None
-    unconditional: Unconditional = None
-    unconditional_variances: UnconditionalVariances = None
-    unconditional_precisions: UnconditionalPrecisions = None
-    unconditional_key: UnconditionalKey = None
-    unconditional_mean: UnconditionalMean = None
+    source: Annotated[
+        str | None,
+        Argument(metavar="[TARGET]", help="A file, or paper:A … paper:D.", show_default=False),
+    ] = None
+    variances: Annotated[
+        str | None, Option("--variances", metavar="LIST", help="In place of TARGET: 1,1,4.")
+    ] = None
+    precisions: Annotated[
+        str | None,
+        Option("--precisions", metavar="LIST", help="In place of TARGET: 1/variance each."),
+    ] = None
+    kind: Annotated[
+        str | None,
+        Option(
+            "--as",
+            metavar="KIND",
+            help="What the file holds: covariance, precision, samples, variances, precisions or "
+            "deviations (standard deviations).",
+        ),
+    ] = None
+    key: Annotated[str | None, Option("--key", metavar="NAME", help="Which array or mixture.")] = (
+        None
+    )
+    columns: Annotated[
+        str | None, Option("--columns", metavar="A,B", help="Which columns, by name or from 1.")
+    ] = None
+    weights: Annotated[
+        str | None,
+        Option("--weights", metavar="COLUMN", help="The samples' weights, or a list's counts."),
+    ] = None
+    standardize: Annotated[
+        bool, Option("--standardize", help="Scale each coordinate to variance 1.")
+    ] = False
+    guidance: Annotated[
+        str | None,
+        Option(
+            "--guidance",
+            metavar="SCALE",
+            help="Classifier-free guidance, with TARGET as the conditional: a number, or a formula "
+            "in t. For error, compare and calibrate.",
+        ),
+    ] = None
+    unconditional: Annotated[
+        str | None,
+        Option(
+            "--unconditional", metavar="FILE", help="With --guidance: the unconditional Gaussian."
+        ),
+    ] = None
+    unconditional_variances: Annotated[
+        str | None,
+        Option("--unconditional-variances", metavar="LIST", help="In place of that file: 2,2,4."),
+    ] = None
+    unconditional_precisions: Annotated[
+        str | None, Option("--unconditional-precisions", metavar="LIST", help="Or 1/variance each.")
+    ] = None
+    unconditional_key: Annotated[
+        str | None, Option("--unconditional-key", metavar="NAME", help="Which array of that file.")
+    ] = None
+    unconditional_mean: Annotated[
+        str | None, Option("--unconditional-mean", metavar="LIST", help="The unconditional mean.")
+    ] = None
 
     @property
     def names_a_target(self) -> bool:
