@@ -13,7 +13,7 @@ from condot.readers.columns import Column, Table, text_column
 from condot.readers.numerals import is_number, is_word
 from condot.readers.request import Request
 from condot.readers.text.layout import laid_out
-from condot.readers.text.rows import Row, Sheet
+from condot.readers.text.rows import Sheet, TextRow
 
 _DEPTH = 32
 
@@ -23,7 +23,7 @@ def table_in(value: Any, request: Request) -> Table | None:
     if isinstance(value, Table):
         return value
     if _needs_layout(value):
-        rows = [Row(i + 1, _texts(row)) for i, row in enumerate(value)]
+        rows = [TextRow(i + 1, _texts(row)) for i, row in enumerate(value)]
         return laid_out(Sheet([row for row in rows if any(row.cells)], ","), request)
     uneven = (
         f"the columns of {request.source} are not equally long. Give each a value in every row."

@@ -16,7 +16,7 @@ from condot.readers.request import Request, listed
 from condot.readers.symmetry import SPARE, is_symmetric, resembles_covariance
 
 
-class Block(NamedTuple):
+class SquareBlock(NamedTuple):
     """Column i goes with `rows[i]`. The extra rows and columns lie outside it, but along it."""
 
     columns: list[Column]
@@ -50,7 +50,7 @@ def matrix_in(table: Table, data: list[Column], request: Request) -> tuple[Array
     return matrix, replace(request, kind=request.matrix_kind, columns=numbers or None)
 
 
-def _with_extras(block: Block, request: Request) -> Request:
+def _with_extras(block: SquareBlock, request: Request) -> Request:
     """What lies beside the matrix needs a flag, and may be its mean."""
     extras = " and ".join(
         f"the extra {noun}{'s' * (len(lines) > 1)} {listed(line.name for line in lines)}"
@@ -68,7 +68,7 @@ def _with_extras(block: Block, request: Request) -> Request:
     return replace(request, mean=means[0].exact_values()) if means else request
 
 
-def _symmetric(table: Table, data: list[Column]) -> Block | None:
+def _symmetric(table: Table, data: list[Column]) -> SquareBlock | None:
     if are_statistics([column.name for column in data]) or are_statistics(table.row_labels):
         return None  # the means 1, 2 beside the deviations 2, 3 are symmetric by chance
     if len(data) == 2 and any(is_multiplicity(column.name) for column in data):
@@ -78,13 +78,17 @@ def _symmetric(table: Table, data: list[Column]) -> Block | None:
     # A column of gaps may belong to the matrix, and one of whole numbers may label its rows.
     for columns in (data, numeric, [c for c in numeric if c in data or c.is_empty]):
         if len(columns) == len(rows) > 1 and is_symmetric(stacked(columns)):
-            return Block(columns, rows)
+            return SquareBlock(columns, rows)
     is_count = not first.name and first.is_whole and counts(first.values, from_any=True)
     fits = is_count and len(numeric) - 1 == len(rows) > 1
-    return Block(numeric[1:], rows) if fits and resembles_covariance(stacked(numeric[1:])) else None
+    return (
+        SquareBlock(numeric[1:], rows)
+        if fits and resembles_covariance(stacked(numeric[1:]))
+        else None
+    )
 
 
-def _labelled(table: Table, labels: Column) -> Block | None:
+def _labelled(table: Table, labels: Column) -> SquareBlock | None:
     columns = [c for c in table.columns if c is not labels and not c.is_text]
     names, keys = [column.name for column in columns], labels.labels
     if len(set(folded := [name.casefold() for name in names])) == len(names):
@@ -101,4 +105,4 @@ def _labelled(table: Table, labels: Column) -> Block | None:
         if len(extra_rows) > SPARE or not is_matrix(stacked(inside)[rows]):
             return None
     turned = [row_as_column(labels.labels[i], inside, i) for i in extra_rows]
-    return Block(inside, rows, extra_columns, turned)
+    return SquareBlock(inside, rows, extra_columns, turned)

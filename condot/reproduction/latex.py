@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from condot.verify.experiments.entries import EMPTY, Entry
-from condot.verify.experiments.tables import Table
+from condot.verify.experiments.entries import EMPTY, PaperEntry
+from condot.verify.experiments.tables import PaperTable
 
 # matplotlib reads the schedules' labels too.
 LABELS = {
@@ -39,7 +39,7 @@ comparable with the printed ones.
 """
 
 
-def tabular(table: Table) -> str:
+def tabular(table: PaperTable) -> str:
     """A fragment that needs the booktabs package."""
     names = (*table.keys, *table.columns)
     header = (LABELS.get(name) or name.replace("_", " ").capitalize() for name in names)
@@ -49,7 +49,7 @@ def tabular(table: Table) -> str:
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
 
-def document(tables: Iterable[Table]) -> str:
+def document(tables: Iterable[PaperTable]) -> str:
     """All tables in one file that compiles by itself."""
     blocks = (
         "\n\\bigskip\n\\begin{minipage}{\\linewidth}\n"
@@ -60,7 +60,7 @@ def document(tables: Iterable[Table]) -> str:
     return f"{_PREAMBLE}{''.join(blocks)}\\end{{document}}\n"
 
 
-def _shortcut(table: Table) -> str:
+def _shortcut(table: PaperTable) -> str:
     return (table.shortcut or "").replace("θ", r"$\theta$")
 
 
@@ -68,7 +68,7 @@ def _line(cells: Iterable[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _cell(entry: Entry) -> str:
+def _cell(entry: PaperEntry) -> str:
     if (number := _NUMBER.fullmatch(entry.ours)) is None:
         return "--" if entry.ours == EMPTY else entry.ours
     power = rf"\times10^{{{number['power']}}}" if number["power"] else ""

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import get_args
 
-from condot.verify.experiments.entries import EMPTY, Entry, Kind, Verdict
+from condot.verify.experiments.entries import EMPTY, Kind, PaperEntry, Verdict
 from condot.verify.experiments.runs import Experiments
-from condot.verify.experiments.tables import Table
+from condot.verify.experiments.tables import PaperTable
 
 KINDS, VERDICTS = get_args(Kind), get_args(Verdict)
 COLUMNS = ("same digits", "bounds met", "same words", "not comparable", "disagree")
@@ -28,7 +28,7 @@ _SHORTCUTS = "`condot reproduce --plain` takes neither shortcut."
 class Report:
     """Every value that the paper prints, beside ours."""
 
-    tables: tuple[Table, ...]
+    tables: tuple[PaperTable, ...]
 
     @property
     def agrees(self) -> bool:
@@ -108,7 +108,7 @@ class Report:
     def __repr__(self) -> str:
         return f"<Report: {self.summary()}>"
 
-    def _lines(self, wanted: Callable[[Entry], bool]) -> list[str]:
+    def _lines(self, wanted: Callable[[PaperEntry], bool]) -> list[str]:
         return [
             f"{table.source}, {_place(keys)}, {column}: printed {entry.printed}, ours {entry.ours}"
             for table in self.tables
@@ -117,18 +117,18 @@ class Report:
         ]
 
 
-def counts(*tables: Table) -> list[int]:
+def counts(*tables: PaperTable) -> list[int]:
     """How many entries fall under each of `COLUMNS`."""
     found = _tally(tables)
     others = (sum(found[kind, verdict] for kind in KINDS) for verdict in VERDICTS[1:])
     return [*(found[kind, "agrees"] for kind in KINDS), *others]
 
 
-def _tally(tables: Iterable[Table]) -> Counter[tuple[Kind, Verdict]]:
+def _tally(tables: Iterable[PaperTable]) -> Counter[tuple[Kind, Verdict]]:
     return Counter((entry.kind, entry.verdict) for table in tables for *_, entry in _filled(table))
 
 
-def table_csv(table: Table) -> str:
+def table_csv(table: PaperTable) -> str:
     """Our values alone."""
     rows = (
         [*row.key, *("" if entry.ours == EMPTY else entry.ours for entry in row.entries)]
@@ -153,7 +153,7 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return text.getvalue()
 
 
-def _filled(table: Table) -> Iterator[tuple[dict[str, str], str, Entry]]:
+def _filled(table: PaperTable) -> Iterator[tuple[dict[str, str], str, PaperEntry]]:
     """A cell that is empty on both sides is no agreement to count."""
     return (cell for cell in table.entries() if not cell[2].printed == cell[2].ours == EMPTY)
 
@@ -162,7 +162,7 @@ def _place(keys: dict[str, str]) -> str:
     return ", ".join(f"{name} {value}" for name, value in keys.items())
 
 
-def _section(table: Table) -> Iterator[str]:
+def _section(table: PaperTable) -> Iterator[str]:
     header = [f"`{name}`" for name in (*table.keys, *table.columns)]
     rows = ([*row.key, *map(_cell, row.entries)] for row in table.rows)
     yield f"## {table.source}: {table.title}"
@@ -178,7 +178,7 @@ def _section(table: Table) -> Iterator[str]:
     )
 
 
-def _cell(entry: Entry) -> str:
+def _cell(entry: PaperEntry) -> str:
     if entry.printed == entry.ours == EMPTY:
         return EMPTY
     mark = {"agrees": "", "not comparable": " †", "disagrees": " ✗"}[entry.verdict]

@@ -23,7 +23,7 @@ from condot.numeric.arithmetic import (
     to_fraction,
 )
 from condot.numeric.arithmetic.kernels import kernel
-from condot.numeric.asymptotics.settle import Computation, Table, settled, whole_digits
+from condot.numeric.asymptotics.settle import Computation, Figures, settled, whole_digits
 from condot.numeric.real import Real
 from condot.numeric.schedule import PolynomialSchedule
 from condot.symbolic.exact import rounded
@@ -48,13 +48,13 @@ def condot_bias(
 
 def response_matrix(
     variances: Sequence[Fraction], digits: int, arithmetic: ArithmeticName = "balls"
-) -> Table:
+) -> Figures:
     """The paper's L, by rows: θ changes the log scale error by L·θ/S² + …"""
     _check(variances)
     return _confirmed(lambda numbers: _responses(numbers, variances), digits, arithmetic)
 
 
-def correction_terms(variances: Sequence[Fraction], order: int, digits: int) -> Table:
+def correction_terms(variances: Sequence[Fraction], order: int, digits: int) -> Figures:
     """K_1 … K_order. K_1 is the paper's K, and each term gains two powers of S in J_S."""
     order = _checked_order(variances, order)
     return _confirmed(lambda arithmetic: _terms(arithmetic, variances, order, digits), digits)
@@ -113,7 +113,7 @@ def _checked_order(variances: Sequence[Fraction], order: int) -> int:
     return order
 
 
-def _confirmed(compute: Computation, digits: int, arithmetic: ArithmeticName = "balls") -> Table:
+def _confirmed(compute: Computation, digits: int, arithmetic: ArithmeticName = "balls") -> Figures:
     table = settled(compute, digits, MAX_CANCELLED_DIGITS, arithmetic)
     if table is None:
         raise too_much_cancels()

@@ -17,7 +17,7 @@ from condot.numeric.real import Real, real
 
 _GUARD_DIGITS = 20
 
-Table: TypeAlias = tuple[tuple[Real, ...], ...]
+Figures: TypeAlias = tuple[tuple[Real, ...], ...]
 Computation: TypeAlias = Callable[[Arithmetic], Iterable[Iterable[Number]]]
 
 
@@ -28,7 +28,7 @@ def settled(
     arithmetic: ArithmeticName = "balls",
     *,
     past_the_point: bool = False,
-) -> Table | None:
+) -> Figures | None:
     """Rows of numbers, each right to `digits`; None if `most` further digits do not suffice.
 
     With `past_the_point`, the digits that the largest has before its point come on top.

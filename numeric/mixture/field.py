@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from condot.numeric.arithmetic.libraries import Batch as Batch
 
 
-class Field(NamedTuple):
+class MixtureField(NamedTuple):
     """The components' laws and predictions at one time.
 
     Attributes:
@@ -34,7 +34,7 @@ class Field(NamedTuple):
         lines: Sequence[Sequence[Batch]],
         axes: Batch | None,
         log: Callable[[Batch], Batch],
-    ) -> "Field":
+    ) -> "MixtureField":
         """`weights` are logarithms, and `law` holds the means and the variances."""
         centres, variances = law
         heights = weights[:, None] - log(variances).sum(-1) / 2

@@ -11,7 +11,7 @@ from condot.numeric.arithmetic import FloatArray
 _MAX_ITERATIONS = 100
 
 
-class Law(NamedTuple):
+class LineMixtures(NamedTuple):
     """Mixtures on the line. The first axis is the component's; the others broadcast with x."""
 
     weights: FloatArray

@@ -18,7 +18,7 @@ from scipy.special import logsumexp, roots_legendre
 from condot.numeric.arithmetic import FLOAT64, FloatArray, balls
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.grid import Grid
-from condot.numeric.mixture.flow import Law, mixed_cumulants
+from condot.numeric.mixture.flow import LineMixtures, mixed_cumulants
 from condot.numeric.mixture.quadrature import first_edges, lobatto, refinements
 from condot.numeric.mixture.target import Mixture
 from condot.numeric.real import Real, real
@@ -154,7 +154,7 @@ class _Defect:
             self._signal, self._noise, _, *self._coefficients = (x.astype(float) for x in parts)
         self._own = [FLOAT64.array(part)[:, None, None] for part in (variances, means)]
         centres, spreads = kernel(component_law())(FLOAT64, self._signal, self._noise, *self._own)
-        self.law = Law(self.mixture.weights[:, None, None], centres, np.sqrt(spreads))
+        self.law = LineMixtures(self.mixture.weights[:, None, None], centres, np.sqrt(spreads))
 
     def __call__(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The coefficient and the path's log density, at a row of states for each time."""
@@ -180,7 +180,7 @@ def _integrals(defect: _Defect, times: list[Fraction], weights: FloatArray) -> F
     """The mean square and the mean of the output's error."""
     mixture = defect.mixture
     cost = len(times) * len(mixture.weights)
-    target = Law(mixture.weights[:, None], mixture.means, np.sqrt(mixture.variances))
+    target = LineMixtures(mixture.weights[:, None], mixture.means, np.sqrt(mixture.variances))
     edges = FLOAT64.array(first_edges(mixture.components, _REACH))
     rule = lobatto(10, FLOAT64, 15)
     if 3 * len(edges) * len(rule.nodes) * cost > _MAX_WORK:

@@ -21,7 +21,7 @@ from scipy.special import expit, log_softmax
 from condot import progress
 from condot.numeric.arithmetic import FLOAT64, FloatArray
 from condot.numeric.arithmetic.kernels import kernel
-from condot.numeric.mixture.field import Field
+from condot.numeric.mixture.field import MixtureField
 from condot.numeric.mixture.target import Mixture
 from condot.symbolic.mixture import condot_component
 
@@ -72,7 +72,7 @@ class Snapshot:
         own = mixture.variances[:, None], mixture.means[:, None]
         law = kernel(condot_component())(FLOAT64, time, *own)[:2]
         self._time, self._axes, self._log_weights = time, mixture.axes, np.log(mixture.weights)
-        self._field = Field.of(self._log_weights, law, [], mixture.axes, np.log)
+        self._field = MixtureField.of(self._log_weights, law, [], mixture.axes, np.log)
         self._means, self._deviations = law[0][:, 0], np.sqrt(law[1][:, 0])
         self._probes = np.random.default_rng(0).standard_normal((_PROBES, mixture.dimension))
 

@@ -19,7 +19,7 @@ from condot.numeric.mixture.components import Component
 _PANEL_DEVIATIONS = 3  # the width of a first panel near a component's mean
 
 
-class Rule(NamedTuple):
+class LobattoRule(NamedTuple):
     """Nodes and weights on 0 … 1."""
 
     nodes: Array
@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
     nodes: int
 
 
-def lobatto(count: int, arithmetic: Arithmetic, digits: int) -> Rule:
+def lobatto(count: int, arithmetic: Arithmetic, digits: int) -> LobattoRule:
     """The rule with `count` nodes: the ends, and the extrema of a Legendre polynomial."""
     degree = count - 1
     x = arithmetic.array(map(Fraction, (-1, *roots_jacobi(count - 2, 1, 1)[0], 1)))
@@ -43,7 +43,7 @@ def lobatto(count: int, arithmetic: Arithmetic, digits: int) -> Rule:
         for n in range(2, count):
             before, value = value, centres(((2 * n - 1) * x * value - (n - 1) * before) / n)
         x = centres(x - (x * value - before) / (count * value))
-    return Rule(centres((x + 1) / 2), centres(1 / (degree * count * value * value)))
+    return LobattoRule(centres((x + 1) / 2), centres(1 / (degree * count * value * value)))
 
 
 def first_edges(components: Sequence[Component], reach: float) -> list[Fraction]:
@@ -60,7 +60,7 @@ def first_edges(components: Sequence[Component], reach: float) -> list[Fraction]
 def refinements(
     integrand: Callable[[Array], Array],
     edges: Array,
-    rule: Rule,
+    rule: LobattoRule,
     tolerances: Callable[[Array], Array],
 ) -> Iterator[Estimate]:
     """Ever finer estimates, of which the last is within `tolerances` of its own values.

@@ -16,7 +16,7 @@ from condot.numeric.arithmetic import FLOAT64, Array, FloatArray
 from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.arithmetic.libraries import Points
 from condot.numeric.mixture.components import checked_components
-from condot.numeric.mixture.field import Batch, Field, float_odds
+from condot.numeric.mixture.field import Batch, MixtureField, float_odds
 from condot.numeric.mixture.forms import EXAMPLE, Arguments, arguments_in
 from condot.numeric.target import Numbers, Target
 from condot.numeric.target.entries import counted, unique_keys
@@ -218,7 +218,7 @@ class Mixture:
             FLOAT64, times, wide(self.variances)[:, None], wide(self.means)[:, None]
         )
         axes = None if self.axes is None else wide(self.axes)
-        field = Field.of(wide(np.log(self.weights)), law, [(values, slopes)], axes, xp.log)
+        field = MixtureField.of(wide(np.log(self.weights)), law, [(values, slopes)], axes, xp.log)
         return points.restored(field.predictions(points.rows, float_odds(xp))[0])
 
     def describe(self) -> str:

@@ -19,7 +19,7 @@ from condot.numeric.arithmetic import (
     to_fraction,
 )
 from condot.numeric.arithmetic.kernels import kernel
-from condot.numeric.mixture.field import Field, float_odds
+from condot.numeric.mixture.field import MixtureField, float_odds
 from condot.numeric.mixture.target import Mixture
 from condot.numeric.steps.block import STATE, Block, CompiledSteps
 from condot.symbolic import path
@@ -52,7 +52,7 @@ class MixtureModel:
 
     def at(self, law: Sequence[Values], lines: Sequence[Sequence[Values]]) -> _Predictions:
         """The predictions as functions of the state, from those of the components."""
-        field = Field.of(self._log_weights, law, lines, self._axes, self._log)
+        field = MixtureField.of(self._log_weights, law, lines, self._axes, self._log)
         # A ball's radius would grow with each step, far faster than its centre's error.
         return lambda state: field.predictions(centres(state), self._odds)
 

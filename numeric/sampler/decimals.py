@@ -18,7 +18,7 @@ from condot.numeric.arithmetic import Arithmetic, balls, to_fraction
 from condot.numeric.error import Directions
 from condot.numeric.error.law import stepped_law
 from condot.numeric.sampler.compiled import TableSteps
-from condot.numeric.sampler.rows import Row, Table
+from condot.numeric.sampler.rows import Row, WeightTable
 from condot.numeric.target import Target
 from condot.symbolic.exact import rounded
 
@@ -30,7 +30,7 @@ _POWERS = range(-VARIANCE_EXPONENT, VARIANCE_EXPONENT + 1, _PROBE_SPACING)
 _PROBES = Directions(Target.from_variances([Fraction(10) ** k for k in _POWERS]))
 
 
-def decimal_table(rows: Callable[[Arithmetic], Iterable[Row]], accuracy: int) -> Table:
+def decimal_table(rows: Callable[[Arithmetic], Iterable[Row]], accuracy: int) -> WeightTable:
     """The table whose output has `accuracy` digits of that of `rows`, at any variance allowed."""
     digits = accuracy + _SPARE_DIGITS
     while digits <= _MOST_DIGITS:
@@ -47,17 +47,17 @@ def decimal_table(rows: Callable[[Arithmetic], Iterable[Row]], accuracy: int) ->
     )
 
 
-def _rounded(rows: Sequence[Row], digits: int) -> Table:
+def _rounded(rows: Sequence[Row], digits: int) -> WeightTable:
     def decimal(ball: flint.arb) -> Fraction:
         return Fraction(0) if ball.contains(0) else rounded(to_fraction(ball), digits)
 
-    return Table.of(
+    return WeightTable.of(
         [decimal(row.time) for row in rows],
         [{value: decimal(w) for value, w in row.weights.items()} for row in rows],
     )
 
 
-def _agreed_digits(rows: Sequence[Row], table: Table, arithmetic: Arithmetic) -> float:
+def _agreed_digits(rows: Sequence[Row], table: WeightTable, arithmetic: Arithmetic) -> float:
     """Count the output's digits that survive rounding the table.
 
     The change in D1 is relative to |D1| + σ, and the change in D2 to |D2| + 1.

@@ -7,7 +7,7 @@ from fractions import Fraction
 from itertools import islice
 
 from condot.errors import InputError, excerpt
-from condot.numeric.sampler.rows import MAX_EVALUATIONS, Table, Value
+from condot.numeric.sampler.rows import MAX_EVALUATIONS, Value, WeightTable
 from condot.symbolic.exact import exact_number
 
 _VALUE = re.compile(r"[xu](0|[1-9][0-9]{0,8})")
@@ -22,7 +22,7 @@ def number(value: object, name: str) -> Fraction:
     return exact
 
 
-def triangle(times: object, weights: object) -> Table:
+def triangle(times: object, weights: object) -> WeightTable:
     """The table whose row n holds the weights of x_0 and u_0 … u_n, and then only zeros."""
     exact_times, rows = _times_and_rows(times, weights)
     sums = []
@@ -36,10 +36,10 @@ def triangle(times: object, weights: object) -> Table:
             )
         values = [Value("x", 0), *(Value("u", j) for j in range(n + 1))]
         sums.append(dict(zip(values, entries, strict=False)))
-    return Table.of(exact_times, sums)
+    return WeightTable.of(exact_times, sums)
 
 
-def named(times: object, weights: object) -> Table:
+def named(times: object, weights: object) -> WeightTable:
     """The table whose rows name their values, as in {"x1": "1", "u1": "0.5"}."""
     exact_times, rows = _times_and_rows(times, weights)
     sums = []
@@ -47,7 +47,7 @@ def named(times: object, weights: object) -> Table:
         if not isinstance(row, Mapping):
             raise InputError(f'row {n} of the weights must be like {{"x0": "1", "u0": "0.5"}}.')
         sums.append({_value(k, n): number(w, f"{k}'s weight in row {n}") for k, w in row.items()})
-    return Table.of(exact_times, sums)
+    return WeightTable.of(exact_times, sums)
 
 
 def _value(key: object, row: int) -> Value:

@@ -50,7 +50,7 @@ class Rule(Protocol):
     def rows(self, arithmetic: Arithmetic) -> Iterator[Row]:
         """The rows, with each number rounded to `arithmetic`."""
 
-    def table(self) -> "Table":
+    def table(self) -> "WeightTable":
         """The rows as fractions, for a file."""
 
 
@@ -82,7 +82,7 @@ def linked(
 
 
 @dataclass(frozen=True)
-class Table:
+class WeightTable:
     """Rows whose numbers are exact fractions."""
 
     exact: tuple[Row, ...]

@@ -17,7 +17,7 @@ from condot.numeric.grid import Grid, GridLike, is_listed
 from condot.numeric.paths.grids import grid_name
 from condot.numeric.paths.options import NO_LEVELS, spelled_out
 from condot.numeric.problem import Setting
-from condot.numeric.sampler.rows import MAX_EVALUATIONS, Table
+from condot.numeric.sampler.rows import MAX_EVALUATIONS, WeightTable
 from condot.numeric.sampler.writer import Writer, model_needs
 from condot.numeric.schedule import CONDOT
 from condot.numeric.settings import as_any_grid
@@ -31,7 +31,7 @@ _FRACTION_DIGITS = 60
 
 def stock_table(
     method: MethodLike, evaluations: int | None, grid: GridLike
-) -> tuple[Table, str, Fraction]:
+) -> tuple[WeightTable, str, Fraction]:
     """The table of a method on a grid, a name for it, and the scale of its first input."""
     steps = _steps(_method(method), evaluations, spelled_out(NO_LEVELS, grid).grid)
     if steps.is_stochastic:
@@ -91,7 +91,7 @@ def _steps(method: Method, evaluations: int | None, grid: GridLike) -> MethodSte
     return found
 
 
-def _written(steps: MethodSteps) -> tuple[Table, Fraction]:
+def _written(steps: MethodSteps) -> tuple[WeightTable, Fraction]:
     """The table and its input scale. Irrational numbers are rounded before they are combined."""
     try:
         blocks = list(steps.blocks(RATIONALS, model_needs))
@@ -102,7 +102,9 @@ def _written(steps: MethodSteps) -> tuple[Table, Fraction]:
     writer = Writer(1)
     rows = list(writer.rows(blocks))
     sums = [{name: to_fraction(w) for name, w in row.weights.items()} for row in rows]
-    return Table.of([to_fraction(row.time) for row in rows], sums), to_fraction(writer.input_scale)
+    return WeightTable.of([to_fraction(row.time) for row in rows], sums), to_fraction(
+        writer.input_scale
+    )
 
 
 def _rounded(ball: flint.arb) -> flint.fmpq:

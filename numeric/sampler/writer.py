@@ -20,7 +20,7 @@ from condot.limits import MAX_STEPPED
 from condot.numeric.arithmetic import FLOAT64, Arithmetic, Array, Ball, balls, to_fraction
 from condot.numeric.problem import Setting
 from condot.numeric.sampler.decimals import decimal_table
-from condot.numeric.sampler.rows import MAX_EVALUATIONS, Row, Scalar, Table, Value, linked
+from condot.numeric.sampler.rows import MAX_EVALUATIONS, Row, Scalar, Value, WeightTable, linked
 from condot.numeric.steps import Block, Combination, MethodSteps
 from condot.numeric.steps.block import STATE, weighted_sum
 from condot.symbolic import path
@@ -156,7 +156,7 @@ class Rescheduled:
             next(writer.rows(steps.blocks(arithmetic, model_needs)))
             return rounded(to_fraction(writer.input_scale), places)
 
-    def table(self) -> Table:
+    def table(self) -> WeightTable:
         # Nodes are as long as their bound or their fit needs, which may be more than `digits`.
         return decimal_table(self.rows, max(self.digits, self.setting.schedule.cancelled_digits()))
 

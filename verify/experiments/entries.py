@@ -19,7 +19,7 @@ Verdict: TypeAlias = Literal["agrees", "not comparable", "disagrees"]
 
 
 @dataclass(frozen=True)
-class Entry:
+class PaperEntry:
     """`ours` is rounded as `printed` is. `rounding` says why the two cannot be compared, if so."""
 
     printed: str
@@ -41,22 +41,22 @@ class Entry:
         return "disagrees" if self.rounding is None else "not comparable"
 
 
-def as_printed(printed: str, value: Value) -> Entry:
+def as_printed(printed: str, value: Value) -> PaperEntry:
     """Our value must round to every printed digit, be under a printed bound, or be the word."""
     if value is None or isinstance(value, bool | str):
         words = {None: EMPTY, True: "yes", False: "no"}
         ours = value if isinstance(value, str) else words[value]
-        return Entry(printed, ours, printed == ours)
+        return PaperEntry(printed, ours, printed == ours)
     if printed.startswith("<") or printed == EMPTY:
         ours = _rounded_like("1.00e0", value)
-        return Entry(printed, ours, printed != EMPTY and value < Fraction(printed[1:]))
+        return PaperEntry(printed, ours, printed != EMPTY and value < Fraction(printed[1:]))
     ours = _rounded_like(printed, value)
-    return Entry(printed, ours, ours == printed)
+    return PaperEntry(printed, ours, ours == printed)
 
 
 def subject_to_rounding(
     printed: str, value: float | None, low: float, high: float, reason: str
-) -> Entry:
+) -> PaperEntry:
     """Rounding could give anything from `low` to `high`, so a mismatch in there tells nothing."""
     entry = as_printed(printed, value)
     if entry.agrees or value is None or entry.kind == "words":
@@ -65,7 +65,7 @@ def subject_to_rounding(
     return replace(entry, rounding=reason) if inside else entry
 
 
-def last_of_orbit(printed: str, value: float | None, late: Sequence[float]) -> Entry:
+def last_of_orbit(printed: str, value: float | None, late: Sequence[float]) -> PaperEntry:
     """The last iterate of an orbit that does not settle could be any of the `late` ones."""
     low, high = min(late), max(late)
     widening = min(high / low, _MOST_WIDENING)

@@ -13,7 +13,7 @@ from condot.readers.request import Request
 from condot.readers.text import Text
 from condot.readers.text.displays import common_factor, scaled, undisplayed
 from condot.readers.text.layout import laid_out
-from condot.readers.text.rows import Row, split, too_many_cells
+from condot.readers.text.rows import TextRow, split, too_many_cells
 
 _REMARK = re.compile(r"^[ \t]*(//|#|```).*$", re.MULTILINE)
 _JSON_START = re.compile(r"\s*(\{|\[\s*[\[\]{\"\d.+\-nNI])")
@@ -66,7 +66,7 @@ def parsed(text: Text, request: Request) -> Any:
     if is_printed and is_balanced:
         content = _printed_rows(bare, request)
     sheet = split(content, request)
-    comments = [Row(0, list(text.names)), *sheet.comments] if text.names else sheet.comments
+    comments = [TextRow(0, list(text.names)), *sheet.comments] if text.names else sheet.comments
     table = laid_out(replace(sheet, comments=comments), request)
     return replace(table, columns=[scaled(c, factor) for c in table.columns]) if factor else table
 

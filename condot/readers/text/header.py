@@ -12,7 +12,7 @@ from condot.readers.names import KIND_OF_LIST, are_statistics, is_statistic, rol
 from condot.readers.numerals import SHEET_ERROR, is_number, is_word
 from condot.readers.request import Request, joined
 from condot.readers.text.displays import scaling_in
-from condot.readers.text.rows import SPACES, Row, Sheet
+from condot.readers.text.rows import SPACES, Sheet, TextRow
 
 FEW_ROWS = 30  # a table of statistics has no more
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|(?P<mean>mean|average)):?", re.IGNORECASE)
@@ -29,7 +29,7 @@ class _Profile(NamedTuple):
     width: int
 
     @classmethod
-    def of(cls, rows: Sequence[Row]) -> "_Profile":
+    def of(cls, rows: Sequence[TextRow]) -> "_Profile":
         filled = [row for row in rows[-2 * _PROBE_ROWS :] if any(map(is_number, row.cells))]
         probe = (filled or rows)[len(filled) // 2 :]
         columns = enumerate(zip_longest(*(row.cells for row in probe), fillvalue=""))
@@ -38,13 +38,13 @@ class _Profile(NamedTuple):
         widths = sorted(row.width for row in probe)
         return cls(list(islice(numeric, _PROBE_COLUMNS)), widths[len(widths) // 2])
 
-    def tally(self, row: Row) -> tuple[int, int]:
+    def tally(self, row: TextRow) -> tuple[int, int]:
         """The numbers and the words that the row has in the columns of numbers."""
         cells = [row.cells[j] for j in self.numeric if j < len(row.cells)]
         return sum(map(is_number, cells)), sum(map(is_word, cells))
 
 
-def parts(sheet: Sheet, request: Request) -> tuple[list[Row], Row, list[Row]]:
+def parts(sheet: Sheet, request: Request) -> tuple[list[TextRow], TextRow, list[TextRow]]:
     """The titles, the header, which may be empty, and the rows of data."""
     profile = _Profile.of(sheet.rows)
     start = min(_data_start(sheet.rows, profile), len(sheet.rows) - 1)
@@ -57,7 +57,9 @@ def parts(sheet: Sheet, request: Request) -> tuple[list[Row], Row, list[Row]]:
         # np.savetxt writes its header as the last comment, and some samplers as the first.
         likely = [row for row in sheet.comments if own_names(row.cells)] + sheet.comments[-1:]
         fitting = [row for row in likely if len(row.cells) == len(body[-1].cells)]
-        header = next((row for row in fitting if not any(map(is_number, row.cells))), Row(0, []))
+        header = next(
+            (row for row in fitting if not any(map(is_number, row.cells))), TextRow(0, [])
+        )
     if (names := header.cells) and names[0] and any(map(is_number, names)):
         request.note(f"line {header.line} was read as the names of the columns.")
     elif not names and body[0].cells == ["0"] and "." in body[-1].cells[0]:
@@ -76,7 +78,9 @@ def parts(sheet: Sheet, request: Request) -> tuple[list[Row], Row, list[Row]]:
     return titles + sheet.comments[-1:] * (not names), header, body[:end]
 
 
-def _leave_out(above: list[Row], footer: list[Row], header: Row, request: Request) -> None:
+def _leave_out(
+    above: list[TextRow], footer: list[TextRow], header: TextRow, request: Request
+) -> None:
     for row in above + footer:
         if scaling := scaling_in(" ".join(row.cells)):
             raise InputError(
@@ -96,7 +100,7 @@ def _leave_out(above: list[Row], footer: list[Row], header: Row, request: Reques
         request.note(f"left out {where}, as a title, a total or a footnote.")
 
 
-def _data_end(body: Sequence[Row], names: Sequence[str], profile: _Profile) -> int:
+def _data_end(body: Sequence[TextRow], names: Sequence[str], profile: _Profile) -> int:
     """Before the footnotes, and before a total with the statistics that follow it."""
     end = len(body)
     while end > 1 and _is_footnote(body[end - 1], body[end - 2], names, profile):
@@ -112,14 +116,14 @@ def _data_end(body: Sequence[Row], names: Sequence[str], profile: _Profile) -> i
     return end
 
 
-def _is_footnote(row: Row, before: Row, names: Sequence[str], profile: _Profile) -> bool:
+def _is_footnote(row: TextRow, before: TextRow, names: Sequence[str], profile: _Profile) -> bool:
     (numbers, words), label = profile.tally(row), next(filter(None, row.cells))
     if label in names or row.width == before.width == profile.width:
         return False
     return words > numbers or (not numbers and row.width == 1 and is_word(label))
 
 
-def _data_start(rows: Sequence[Row], profile: _Profile) -> int:
+def _data_start(rows: Sequence[TextRow], profile: _Profile) -> int:
     start = next((i for i in range(len(rows)) if _is_data(rows, i, profile)), len(rows))
     # Lines such as "count,344" are narrower than the header that follows them.
     widest = 0
@@ -131,7 +135,7 @@ def _data_start(rows: Sequence[Row], profile: _Profile) -> int:
     return start
 
 
-def _is_data(rows: Sequence[Row], i: int, profile: _Profile) -> bool:
+def _is_data(rows: Sequence[TextRow], i: int, profile: _Profile) -> bool:
     numbers, words = profile.tally(rows[i])
     if not numbers and not words:
         is_label = i > 0 and rows[i].cells[0] and rows[i].cells[0] in rows[i - 1].cells[1:]
@@ -147,10 +151,10 @@ def _is_data(rows: Sequence[Row], i: int, profile: _Profile) -> bool:
     return is_full and all(rows[i - 1].cells[1:])
 
 
-def _header_among(above: Sequence[Row], profile: _Profile) -> Row | None:
+def _header_among(above: Sequence[TextRow], profile: _Profile) -> TextRow | None:
     """The last of the fullest rows, if it is no row of units, and is wide enough."""
 
-    def rank(row: Row) -> tuple[bool, int, int]:
+    def rank(row: TextRow) -> tuple[bool, int, int]:
         # R and Stan print no name over the row labels.
         named = sum(map(bool, row.cells[: profile.width])) + (len(row.cells) == profile.width - 1)
         return not all(map(_UNIT.fullmatch, row.cells)), named, row.line
@@ -159,7 +163,7 @@ def _header_among(above: Sequence[Row], profile: _Profile) -> Row | None:
     return max((row for row in rows if len(row.cells) >= profile.width - 1), key=rank, default=None)
 
 
-def _is_numeric_header(first: Row, rest: Sequence[Row]) -> bool:
+def _is_numeric_header(first: TextRow, rest: Sequence[TextRow]) -> bool:
     """Whether a row of numbers names the columns, as 0, 1, 2 or years do."""
     if not rest:
         return False

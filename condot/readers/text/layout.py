@@ -14,7 +14,7 @@ from condot.readers.names import SPREADS, is_statistic, role
 from condot.readers.numerals import decimal_mark, is_number, is_word, plain_number
 from condot.readers.request import Request
 from condot.readers.text.header import FEW_ROWS, are_labels, parts
-from condot.readers.text.rows import SPACES, Row, Sheet, too_many_cells
+from condot.readers.text.rows import SPACES, Sheet, TextRow, too_many_cells
 
 
 def laid_out(sheet: Sheet, request: Request) -> Table:
@@ -49,25 +49,25 @@ def laid_out(sheet: Sheet, request: Request) -> Table:
 
 def _upright(sheet: Sheet) -> Sheet:
     """A list that runs across the page, turned into a column."""
-    rows = [Row(row.line, row.cells[: row.width]) for row in sheet.rows[:4]]
+    rows = [TextRow(row.line, row.cells[: row.width]) for row in sheet.rows[:4]]
     if len(rows) > 3 or len({len(row.cells) for row in rows}) > 1 or len(rows[0].cells) < 2:
         return sheet
     lists = [row for row in rows if len(rows) == 1 or role(row.cells[0]) in SPREADS]
     if not any(all(map(is_number, row.cells[1:])) for row in lists):
         return sheet
     turned = zip(*(row.cells for row in rows), strict=True)
-    return replace(sheet, rows=[Row(rows[-1].line, list(cells)) for cells in turned])
+    return replace(sheet, rows=[TextRow(rows[-1].line, list(cells)) for cells in turned])
 
 
-def _with_one_label(row: Row) -> Row:
+def _with_one_label(row: TextRow) -> TextRow:
     """Spaces cut a label such as "Standard deviation" into cells."""
     label = " ".join(words := list(takewhile(is_word, row.cells[:5])))
     is_cut = 1 < len(words) < len(row.cells) and is_number(row.cells[len(words)])
     cells = [label, *row.cells[len(words) :]] if is_cut and is_statistic(label) else row.cells
-    return Row(row.line, cells)
+    return TextRow(row.line, cells)
 
 
-def _without_size(body: list[Row]) -> list[Row]:
+def _without_size(body: list[TextRow]) -> list[TextRow]:
     """If the first row says how large the table under it is, or the matrix, however wrapped."""
     (line, cells), rest = body[0], body[1:]
     if not rest or not re.fullmatch(r"\d{1,9}( \d{1,9})?", " ".join(cells)):
@@ -78,17 +78,22 @@ def _without_size(body: list[Row]) -> list[Row]:
         return body if is_row and (size, first[1:]) != (2, rest[1].cells[:1]) else rest
     if len(set(cells)) > 1 or sum(widths) != size**2 or set(widths) == {len(cells)}:
         return body
-    return [Row(line, cells[:1]), *(Row(row.line, [cell]) for row in rest for cell in row.cells)]
+    return [
+        TextRow(line, cells[:1]),
+        *(TextRow(row.line, [cell]) for row in rest for cell in row.cells),
+    ]
 
 
-def _aligned(body: list[Row], names: list[str], separator: str, request: Request) -> list[Row]:
+def _aligned(
+    body: list[TextRow], names: list[str], separator: str, request: Request
+) -> list[TextRow]:
     """Rows whose cells stand under their columns. But for a triangle's, none lacks a number."""
     widths, height = [row.width for row in body], len(body)
     if 1 < height <= widths[0] and widths == list(range(widths[0], widths[0] - height, -1)):
         labels = widths[0] - height  # an upper triangle, pushed to the left
         if labels < 2 and (not labels or not is_number(body[0].cells[0]) or names):
             return [
-                Row(line, [*cells[:labels], *[""] * i, *cells[labels:]])
+                TextRow(line, [*cells[:labels], *[""] * i, *cells[labels:]])
                 for i, (line, cells) in enumerate(body)
             ]
     if widths == list(range(widths[0], widths[0] + height)):
@@ -107,7 +112,7 @@ def _aligned(body: list[Row], names: list[str], separator: str, request: Request
     return body
 
 
-def _fitted(header: Row, body: Sequence[Row]) -> list[str]:
+def _fitted(header: TextRow, body: Sequence[TextRow]) -> list[str]:
     """One name for each column, or none. R and pandas print no name over the row labels."""
     names, width = header.cells, max(row.width for row in body)
     if names and len(names) == width - 1 and are_labels([row.cells[0] for row in body]):
@@ -116,7 +121,7 @@ def _fitted(header: Row, body: Sequence[Row]) -> list[str]:
     return names if fits else []
 
 
-def _mark(body: Sequence[Row], separator: str, request: Request) -> str:
+def _mark(body: Sequence[TextRow], separator: str, request: Request) -> str:
     if not any("," in "".join(row.cells) for row in body):
         return "."
     if mark := decimal_mark(chain.from_iterable(row.cells for row in body)):

@@ -25,7 +25,7 @@ _COMMA_NUMBER = re.compile(r"[+-]?(\d+)(?:,(\d+))?([eE][+-]?\d+)?")
 _PROBE_LINES, _PROBE_LENGTH = 25, 2000
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -48,9 +48,9 @@ class Row(NamedTuple):
 class Sheet:
     """The rows that are not empty, and the first and last comments above: maybe a header."""
 
-    rows: list[Row]
+    rows: list[TextRow]
     separator: str
-    comments: list[Row] = field(default_factory=list)
+    comments: list[TextRow] = field(default_factory=list)
 
 
 def too_many_cells(request: Request) -> InputError:
@@ -82,7 +82,7 @@ def split(text: str, request: Request) -> Sheet:
     if separator == "," and not declared and _is_comma_list(texts, request):
         separator = ";"
         request.note("the commas were read as decimal marks, in one column.")
-    rows: list[Row] = []
+    rows: list[TextRow] = []
     count = 0
     for row in _rows(lines, separator, request):
         if (count := count + len(row.cells)) > MAX_CELLS:
@@ -90,14 +90,14 @@ def split(text: str, request: Request) -> Sheet:
         if any(row.cells):
             rows.append(row)
     ends = sorted({min(comments), max(comments)}) if comments else []
-    above = [Row(number, _probe_cells(comments[number], separator)) for number in ends]
+    above = [TextRow(number, _probe_cells(comments[number], separator)) for number in ends]
     return Sheet(rows, separator, above)
 
 
-def _rows(lines: dict[int, str], separator: str, request: Request) -> Iterator[Row]:
+def _rows(lines: dict[int, str], separator: str, request: Request) -> Iterator[TextRow]:
     numbers, start = list(lines), 0
     if separator == SPACES:
-        yield from (Row(n, _spaced_cells(lines[n])) for n in reported(numbers, "reading rows"))
+        yield from (TextRow(n, _spaced_cells(lines[n])) for n in reported(numbers, "reading rows"))
         return
     # A quote that is never closed swallows the empty line that is added here.
     texts = (f"{line}\n" for line in reported([*lines.values(), ""], "reading rows"))
@@ -108,10 +108,10 @@ def _rows(lines: dict[int, str], separator: str, request: Request) -> Iterator[R
                 return
             if reader.line_num > len(numbers):
                 raise csv.Error("a quote is never closed")
-            yield Row(numbers[start], [cell.strip() for cell in cells])
+            yield TextRow(numbers[start], [cell.strip() for cell in cells])
             start = reader.line_num
     except csv.Error as error:
-        raise Row(numbers[start], []).misfit(f"cannot be split: {error}", request) from None
+        raise TextRow(numbers[start], []).misfit(f"cannot be split: {error}", request) from None
 
 
 def _spaced_cells(line: str) -> list[str]:

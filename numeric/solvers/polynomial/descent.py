@@ -10,7 +10,7 @@ import numpy as np
 
 from condot.numeric.arithmetic import FloatArray
 from condot.numeric.error.residuals import Residuals
-from condot.numeric.solvers.polynomial.objectives import Objective
+from condot.numeric.solvers.polynomial.objectives import FloatResiduals
 from condot.numeric.solvers.polynomial.penalty import Penalty
 
 _FIRST_WEIGHT = 1000  # in units of the loss at the start
@@ -20,14 +20,16 @@ _MAX_ACCELERATION = 0.75  # as a share of the velocity
 _ATTEMPTS = 14
 
 
-class Descent:
+class PenaltyDescent:
     """Levenberg–Marquardt in the metric of the penalty's Hessian, from the coefficients `start`.
 
     The valleys are narrow and curved, so each update has the second-order term of Transtrum and
     Sethna's geodesic acceleration (2012).
     """
 
-    def __init__(self, objective: Objective, start: FloatArray, *, guarded: bool = False) -> None:
+    def __init__(
+        self, objective: FloatResiduals, start: FloatArray, *, guarded: bool = False
+    ) -> None:
         self.objective, self.coefficients, self.updates = objective, start, 0
         self._penalty = Penalty(start, guarded=guarded)
         self._here = objective(start, jacobian=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from condot.numeric.problem import Problem
 from condot.numeric.schedule.chebyshev import schedule_from
-from condot.numeric.solvers.polynomial.descent import Descent
+from condot.numeric.solvers.polynomial.descent import PenaltyDescent
 from condot.numeric.solvers.polynomial.fit import FIT_PLACES
 from condot.numeric.solvers.polynomial.objectives import Distance
 from condot.numeric.solvers.solution import Solution
@@ -28,6 +28,6 @@ def gentle_schedules(
 ) -> Iterator[Solution]:
     """The minimiser of J_S + weight · penalty."""
     degree = degree or _DEGREE
-    descent = Descent(Distance(problem, degree), np.zeros(degree))
+    descent = PenaltyDescent(Distance(problem, degree), np.zeros(degree))
     descent.settle(weight * descent.loss, _UPDATES)
     yield Solution(schedule_from(descent.coefficients, FIT_PLACES), descent.updates)

@@ -22,7 +22,7 @@ _PANEL_WIDTH = 3.0  # in log variance
 _PANEL_NODES = 16
 
 
-class Objective(Protocol):
+class FloatResiduals(Protocol):
     """Residuals as floats, whatever computed them. `noise` is their rounding error.
 
     The last `barrier_rows` of them are no part of the loss: their squares are a barrier.

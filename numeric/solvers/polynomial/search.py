@@ -14,7 +14,7 @@ from condot.numeric.arithmetic.long_double import LONG_DOUBLE
 from condot.numeric.grid import Grid
 from condot.numeric.problem import Problem
 from condot.numeric.schedule.chebyshev import to_chebyshev
-from condot.numeric.solvers.polynomial.descent import Descent
+from condot.numeric.solvers.polynomial.descent import PenaltyDescent
 from condot.numeric.solvers.polynomial.objectives import Equations
 from condot.numeric.solvers.polynomial.refine import refine
 from condot.numeric.solvers.polynomial.starts import AT_DATA_SCALE, FROM_CONDOT, NEAR_CONDOT, Start
@@ -109,7 +109,7 @@ def _coarser(grid: Grid) -> Grid:
     return Grid(steps, listed=tuple(grid.time(n * grid.steps // steps) for n in range(steps + 1)))
 
 
-def _descend(descent: Descent) -> bool:
+def _descend(descent: PenaltyDescent) -> bool:
     """Whether the loss falls as far as its rounding allows, rather than stalling."""
     goal = max(_SOLVED * descent.loss, (10 * descent.objective.noise) ** 2)
     losses = []

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from condot.numeric.arithmetic import FloatArray
-from condot.numeric.solvers.polynomial.descent import Descent
-from condot.numeric.solvers.polynomial.objectives import Objective
+from condot.numeric.solvers.polynomial.descent import PenaltyDescent
+from condot.numeric.solvers.polynomial.objectives import FloatResiduals
 from condot.numeric.solvers.polynomial.penalty import is_inside_barrier
 from condot.numeric.target import Target
 
@@ -32,13 +32,13 @@ class Start:
     headroom: float
     guarded: bool = True
 
-    def descent(self, target: Target, objective: Objective) -> Descent | None:
+    def descent(self, target: Target, objective: FloatResiduals) -> PenaltyDescent | None:
         """A descent from here; None if it is guarded and no such β is inside the barriers."""
         # A slower decay is easier on a low degree, and on long steps.
         for slowing in _SLOWING ** np.arange(_ATTEMPTS if self.headroom else 1):
             c = self._coefficients(target, objective.degree, slowing)
             if not self.guarded or (is_inside_barrier(c) and objective(c).positive):
-                return Descent(objective, c, guarded=self.guarded)
+                return PenaltyDescent(objective, c, guarded=self.guarded)
         return None
 
     def _coefficients(self, target: Target, degree: int, slowing: float) -> FloatArray:

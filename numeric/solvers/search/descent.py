@@ -25,7 +25,7 @@ _MOST_STALLS = 4
 
 
 @dataclass
-class Path:
+class Trajectory:
     """One descent.
 
     Attributes:
@@ -45,7 +45,7 @@ class Path:
     previous: tuple[FloatArray, FloatArray, FloatArray] | None = None
 
 
-class Descent:
+class BoxDescent:
     """Descents within the box from `low` to `high`, which stop when the cost is below `floor`."""
 
     def __init__(self, function: Function, low: FloatArray, high: FloatArray, floor: float) -> None:
@@ -55,7 +55,7 @@ class Descent:
         """The cost at each row of coordinates. It is infinite where the function is undefined."""
         return _cost(*self._function(positions))
 
-    def run(self, paths: list[Path], updates: int, tolerance: float) -> None:
+    def run(self, paths: list[Trajectory], updates: int, tolerance: float) -> None:
         """Update each path until it gains less than `tolerance`, but at most so many times."""
         for _ in range(updates):
             moving = [
@@ -67,7 +67,7 @@ class Descent:
                 return
             self._update(moving)
 
-    def _update(self, paths: list[Path]) -> None:
+    def _update(self, paths: list[Trajectory]) -> None:
         here = np.array([path.position for path in paths])
         count, size = here.shape
         nudges = _NUDGE * np.maximum(abs(here), 1)
@@ -137,7 +137,7 @@ def _cost(values: FloatArray, penalties: FloatArray) -> FloatArray:
     return np.where(np.isnan(cost), np.inf, cost)
 
 
-def _curvature(path: Path, values: FloatArray, slopes: FloatArray) -> FloatArray:
+def _curvature(path: Trajectory, values: FloatArray, slopes: FloatArray) -> FloatArray:
     """Update the path's estimate of Σ residual × its Hessian, from the change of the Jacobian."""
     estimate = np.zeros((len(slopes),) * 2) if path.curvature is None else path.curvature
     gradient = slopes @ values

@@ -22,7 +22,7 @@ from condot.numeric.family import Family, FamilyEquations, Member
 from condot.numeric.schedule import CONDOT, PolynomialSchedule
 from condot.numeric.solvers.newton import Accuracy, newton
 from condot.numeric.solvers.search.coordinates import Coordinates
-from condot.numeric.solvers.search.descent import Descent, Path
+from condot.numeric.solvers.search.descent import BoxDescent, Trajectory
 from condot.numeric.solvers.search.objective import Objective
 from condot.numeric.solvers.search.starts import parameter_trials, starts
 from condot.symbolic.exact import log10
@@ -96,7 +96,7 @@ def best_member(family: Family, objective: Objective) -> Found:
         descent.run(paths[:1], 20, 1e-13 if done < 20 else 1e-4)
     for path in (
         *paths,
-        Path(paths[0].position * (np.arange(len(coordinates.low)) >= family.degree), 0),
+        Trajectory(paths[0].position * (np.arange(len(coordinates.low)) >= family.degree), 0),
     ):
         point = list(map(Fraction, coordinates.points(path.position[None])[:, 0]))
         member = _within_bounds(family, family.member(point, _FIT_PLACES + family.degree))
@@ -107,23 +107,25 @@ def best_member(family: Family, objective: Objective) -> Found:
 
 def _descent(
     coordinates: Coordinates, residuals: Callable[[FloatArray], FloatArray], unit: float
-) -> Descent:
+) -> BoxDescent:
     def function(positions: FloatArray) -> tuple[FloatArray, FloatArray]:
         points = coordinates.points(positions)
         return residuals(points), coordinates.penalties(positions, points)
 
-    return Descent(function, coordinates.low, coordinates.high, 2 * math.log(_FLOOR * unit))
+    return BoxDescent(function, coordinates.low, coordinates.high, 2 * math.log(_FLOOR * unit))
 
 
 def _raced(
-    descent: Descent,
+    descent: BoxDescent,
     coordinates: Coordinates,
     positions: FloatArray,
     rounds: tuple[tuple[int, int], ...],
-) -> list[Path]:
+) -> list[Trajectory]:
     """Descend from every start, and drop the worst as they go. The paths stay in their order."""
     costs = descent.costs(positions)
-    paths = [Path(*start) for start in zip(positions, costs, strict=True) if start[1] < math.inf]
+    paths = [
+        Trajectory(*start) for start in zip(positions, costs, strict=True) if start[1] < math.inf
+    ]
     work = coordinates.family.setting.grid.steps * len(coordinates.low)
     running = sorted(paths, key=lambda path: path.cost)[: max(3, len(paths) * _FULL_EFFORT // work)]
     for done, (updates, kept) in enumerate(rounds):
@@ -151,7 +153,7 @@ def _open_equations(family: Family, objective: Objective) -> list[int]:
 
 
 def _refined(
-    coordinates: Coordinates, directions: Directions, rows: list[int], path: Path, digits: int
+    coordinates: Coordinates, directions: Directions, rows: list[int], path: Trajectory, digits: int
 ) -> Found | None:
     family = coordinates.family
     # A small variance is sensitive to the last digits of the unknowns.

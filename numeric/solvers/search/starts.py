@@ -11,7 +11,7 @@ from condot.numeric.arithmetic.kernels import kernel
 from condot.numeric.family import Family
 from condot.numeric.grid import Grid
 from condot.numeric.solvers.search.coordinates import Coordinates
-from condot.numeric.solvers.search.descent import Descent
+from condot.numeric.solvers.search.descent import BoxDescent
 from condot.numeric.solvers.search.objective import FLOATS, Objective
 from condot.symbolic import path
 from condot.symbolic.formula import Formula
@@ -25,7 +25,7 @@ _SHIFTED = Formula((path.t, _SHIFT), (shifted_grid(_SHIFT),))
 _ZOOMS, _SHIFTS_AT_ONCE = 6, 41
 
 
-def starts(coordinates: Coordinates, descent: Descent, objective: Objective) -> FloatArray:
+def starts(coordinates: Coordinates, descent: BoxDescent, objective: Objective) -> FloatArray:
     """Rows of coordinates. The first is as near as can be to the run that was given."""
     family, chance = coordinates.family, np.random.default_rng(0)
     plain = np.zeros(family.degree)

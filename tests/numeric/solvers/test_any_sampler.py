@@ -18,7 +18,7 @@ from condot.numeric.error.residuals import ResidualMap
 from condot.numeric.family import Family, FamilyEquations
 from condot.numeric.schedule.corrected import corrected
 from condot.numeric.settings import as_setting
-from condot.numeric.solvers.search.descent import Descent
+from condot.numeric.solvers.search.descent import BoxDescent
 
 V = [0.01, 0.25, 4]
 WITH_MEAN = Target.from_variances(V, mean=[1, 2, 3])
@@ -161,7 +161,7 @@ def test_an_exponent_can_vary_though_its_base_is_0_at_an_end():
 
 
 def test_the_derived_best_grid_is_a_start(monkeypatch):
-    monkeypatch.setattr(Descent, "run", lambda *_: None)
+    monkeypatch.setattr(BoxDescent, "run", lambda *_: None)
     best = calibrate([9], 8, method="euler", vary="grid")
     assert float(best.loss) == pytest.approx(9 * (np.cos(np.pi / 16) ** 8 - 1) ** 2, rel=1e-4)
 
