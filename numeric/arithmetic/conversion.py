@@ -35,7 +35,7 @@ def to_ball(value: Number) -> Ball:
     It serves to count digits in one way. The centre is exact, whatever flint's precision.
     """
     number: Any = value.value if isinstance(value, Dual) else value
-    if isinstance(number, flint.arb | float | int):
+    if isinstance(number, flint.arb | float | int | flint.fmpq):
         return number if isinstance(number, flint.arb) else flint.arb(number)
     libmp = mpmath.libmp
     low, high = getattr(number, "_mpi_", None) or (number._mpf_, number._mpf_)
