@@ -10,7 +10,7 @@ import flint
 import numpy as np
 
 from condot.numeric.arithmetic.interface import Array, Ball, Exact, Values, elementwise
-from condot.symbolic.algebra.precision import flint_precision
+from condot.symbolic.flint_precision import flint_precision
 
 _OPERATORS: dict[str, Callable[..., Ball]] = {
     "power": operator.pow,

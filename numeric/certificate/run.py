@@ -16,7 +16,7 @@ import sympy as sp
 
 from condot.errors import InputError
 from condot.numeric.arithmetic import Array, Ball, Balls, balls, to_ball
-from condot.numeric.arithmetic.dual import DualBalls
+from condot.numeric.arithmetic.dual_balls import DualBalls
 from condot.numeric.arithmetic.evaluation import Evaluator
 from condot.numeric.certificate.enclosure import enclosure
 from condot.numeric.certificate.krawczyk import System, allowed_distance, power_above, proved_root

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from condot.numeric.arithmetic import Arithmetic, Array, to_ball
-from condot.numeric.arithmetic.dual import DualBalls, derivatives, unknowns
+from condot.numeric.arithmetic.dual import derivatives, unknowns
+from condot.numeric.arithmetic.dual_balls import DualBalls
 from condot.numeric.arithmetic.interface import elementwise
 from condot.numeric.error import Directions, relative_errors
 from condot.numeric.error.law import stepped_law

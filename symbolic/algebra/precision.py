@@ -1,10 +1,8 @@
-"""Work at a chosen precision in mpmath and flint, and leave their global precisions unchanged."""
+"""Work at a chosen precision in mpmath, and leave its global precision unchanged."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 
-import flint
 import mpmath
 import sympy as sp
 from sympy.printing.pycode import MpmathPrinter
@@ -16,14 +14,6 @@ class _Private(threading.local):
 
 
 _PRIVATE = _Private()
-_FLINT_LOCK = threading.RLock()
-
-
-@contextmanager
-def flint_precision(bits: int) -> Iterator[None]:
-    """Set flint's precision for a block. It is global, so threads take turns."""
-    with _FLINT_LOCK, flint.ctx.workprec(bits):
-        yield
 
 
 def context() -> mpmath.MPContext:

@@ -14,7 +14,8 @@ from itertools import count, pairwise
 import flint
 from mpmath import MPContext, mpf
 
-from condot.symbolic.algebra.precision import context, flint_precision
+from condot.symbolic.algebra.precision import context
+from condot.symbolic.flint_precision import flint_precision
 
 _SPARE_BITS = 32
 _MOST_SPLITS = 400

@@ -148,6 +148,13 @@ def test_a_list_with_ties_is_no_matrix(values, load):
     assert load(lines(values)).dimension == len(values)
 
 
+@pytest.mark.parametrize("size", [8, 9, 32])
+@pytest.mark.parametrize("order", [np.asarray, np.fft.fftshift])
+def test_an_images_flattened_power_spectrum_is_no_matrix(size, order):
+    k = order(np.fft.fftfreq(size, 1 / size))
+    assert load_target((1 / (1 + k[:, None] ** 2 + k**2)).ravel()).dimension == size**2
+
+
 def test_a_name_or_a_flag_settles_a_flat_matrix(load, holds):
     assert load("variance\n2\n1\n1\n2\n").dimension == 4
     assert load("2\n1\n1\n2\n", kind="variances").dimension == 4

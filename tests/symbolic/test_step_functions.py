@@ -153,9 +153,9 @@ def test_a_tableau_may_hold_parameters():
 
 
 @pytest.mark.parametrize("method", ["ab2", "ddpm", ab2])
-def test_calibrate_refuses_what_is_no_tableau_by_name(method):
-    with pytest.raises(condot.InputError, match=r"'(ab2|ddpm)' is no Runge–Kutta tableau"):
-        condot.calibrate([1, 4], steps=4, method=method)
+def test_a_tableaus_solver_refuses_other_methods(method):
+    with pytest.raises(condot.InputError, match="needs a Runge–Kutta tableau"):
+        condot.calibrate([1, 4], steps=4, method=method, solver="optimal")
 
 
 @pytest.mark.parametrize("names", ["t", "lam", "2a", "a;b", "lambda", "A0", "sin", [3]])

@@ -124,6 +124,7 @@ def test_products_that_refuse_every_call(everywhere, cli, error):
         "guided-flow",
         "guided-ddpm",
         "guided-cancellation",
+        "best-grid",
     }
     names = [name for name in CHECKS if name not in without_products]
     run = cli("verify", "--variances", "2", "--steps", 2, "--check", ",".join(names), "--json")
@@ -144,7 +145,9 @@ def test_a_wrong_leading_coefficient(everywhere, variance, factor, beta, found):
     def scaled(right, *arguments):
         term = right(*arguments)
         logs = (times(factor, term.log_scale_errors[0]),)
-        return replace(term, log_scale_errors=logs, w2_squared=times(factor**2, term.w2_squared))
+        return replace(
+            term, log_scale_errors=logs, metrics={"w2": times(factor**2, term.w2_squared)}
+        )
 
     everywhere(prediction.predict, scaled)
     target = Target.from_variances([variance])
