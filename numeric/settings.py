@@ -65,9 +65,7 @@ def as_scheme(
     )
     alpha, beta = plain.formulas or (alpha, beta)
     grid, start = plain.grid, plain.start
-    chosen = as_method(
-        MIDPOINT if method is None else method, digits, as_parameters(parameters, own)
-    )
+    chosen = as_method(MIDPOINT if method is None else method, digits, symbols)
     is_plain = chosen.tableau and not chosen.tableau.symbols
     names = as_parameters(parameters, own, plain.positive, () if is_plain else chosen.parameters)
     limits, first = formulas.as_span(plain.span, names), formulas.as_start(start, names)
@@ -200,13 +198,7 @@ def bound(scheme: Scheme, values: Mapping[sp.Symbol, sp.Expr], steps: int) -> Se
 
     The formulas are read again with the numbers in them, so that every check is made.
     """
-
-    def with_values(formula: sp.Expr) -> sp.Expr:
-        formula = formula.xreplace(values)
-        with sp.evaluate(False):  # the parser knows |x| only as it was typed
-            return formula.xreplace({x: sp.sqrt(x.args[0] ** 2) for x in formula.atoms(sp.Abs)})
-
-    own = scheme.mapped(with_values)
+    own = scheme.mapped(lambda formula: formulas.parsable(formula.xreplace(values)))
     ends = [formula.subs(path.t, end) for formula in (own.alpha, own.beta) for end in (0, 1)]
     is_whole = own.span == WHOLE_SPAN and ends == [0, 1, 1, 0]
     span = None if is_whole else formulas.as_span(own.span)

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 from condot.api import advice
 from condot.api.certify import certificate_of
 from condot.api.targets import as_target_or_guided
-from condot.api.vary import PARTS, BoundsLike, VaryLike, as_bounds, as_family, as_varied
+from condot.api.vary import BoundsLike, VaryLike, as_bounds, as_family, as_varied
 from condot.calibration import Calibration
 from condot.errors import worded
 from condot.limits import MAX_DIGITS, MIN_DIGITS, whole_number
 from condot.numeric.arithmetic import ArithmeticName, to_fraction
 from condot.numeric.error import tolerance
+from condot.numeric.family.family import PARTS
 from condot.numeric.grid import GridLike
 from condot.numeric.guidance.pair import GuidedPair
 from condot.numeric.paths.lists import LevelsLike

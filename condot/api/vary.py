@@ -17,7 +17,6 @@ _End: TypeAlias = SupportsFloat | str | None
 BoundsLike: TypeAlias = str | Mapping[str | sp.Symbol, Iterable[_End] | None]
 VaryLike: TypeAlias = str | sp.Symbol | Iterable[str | sp.Symbol] | BoundsLike
 
-PARTS = ("schedule", "grid")
 FIT_DEGREE = 16  # of a schedule that is not exact
 _EXAMPLE = "as in --bounds 'eta=0:1,s=0.1:10'"
 

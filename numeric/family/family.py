@@ -27,6 +27,8 @@ from condot.symbolic import path
 
 Bounds: TypeAlias = tuple[Fraction | None, Fraction | None]  # None is no bound
 
+PARTS = ("schedule", "grid")  # what can vary, apart from parameters
+
 
 class Member(NamedTuple):
     """One sampler of a family, in exact numbers.

@@ -9,12 +9,12 @@ import sympy as sp
 
 from condot.errors import InputError, excerpt
 from condot.limits import MAX_DEGREE
-from condot.numeric.family.family import Bounds, Family, Member
+from condot.numeric.family.family import PARTS, Bounds, Family, Member
 from condot.numeric.grid import Grid, as_grid
 from condot.numeric.problem import MAX_SETTING_STEPS, Setting
 from condot.numeric.schedule import CONDOT
 from condot.numeric.schedule.saved_lists import saved_list, saved_numbers
-from condot.numeric.schedule.typed.formulas import as_formula
+from condot.numeric.schedule.typed.formulas import as_formula, parsable
 from condot.numeric.settings import as_setting
 from condot.numeric.steps import MethodSteps
 from condot.numeric.steps.recorded import RecordedMethod, read_recorded, recorded
@@ -25,8 +25,6 @@ from condot.symbolic.methods.named import named_method
 from condot.symbolic.parameters import MAX_PARAMETERS, as_parameters
 from condot.symbolic.scheme import WHOLE_SPAN, shifted_grid
 from condot.symbolic.tableau import as_method
-
-PARTS = ("schedule", "grid")
 
 
 def method_json(family: Family, run: Setting) -> str | dict[str, Any]:
@@ -66,9 +64,7 @@ def given_json(family: Family) -> dict[str, Any]:
 
 
 def _text(formula: sp.Expr) -> str:
-    with sp.evaluate(False):  # the parser knows |x| only as it was typed
-        plain = formula.xreplace({x: sp.sqrt(x.args[0] ** 2) for x in formula.atoms(sp.Abs)})
-    return typed_text(plain)
+    return typed_text(parsable(formula))
 
 
 def read_family(data: Mapping[str, Any], steps: int, digits: int) -> tuple[Family, Member]:

@@ -31,6 +31,12 @@ GRID_VARIABLES = ("t", "u", "s", "x", "tau")
 _DIGITS = 300
 
 
+def parsable(formula: sp.Expr) -> sp.Expr:
+    """Write each |x| as sqrt(x^2), which is the only form of it that the parser reads."""
+    with sp.evaluate(False):
+        return formula.xreplace({x: sp.sqrt(x.args[0] ** 2) for x in formula.atoms(sp.Abs)})
+
+
 @contextmanager
 def about(subject: str) -> Iterator[None]:
     """Begin the sentence that a refusal's message continues."""

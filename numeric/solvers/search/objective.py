@@ -97,14 +97,9 @@ class Objective:
 
     def _mean_weights(self, sizes: Values, deviations: Values) -> FloatArray:
         """The root of the factor of the mean's squared error in the metric."""
-        with_gap, without = (
-            self._cost(FLOATS, sizes, deviations, gap)[0] for gap in (self._gap(deviations), 0)
-        )
-        return np.asarray(np.sqrt((with_gap - without) / self._gap(deviations)))
-
-    @staticmethod
-    def _gap(deviations: Values) -> FloatArray:
-        return scale_units(np.asarray(deviations)) ** 2
+        gap = scale_units(np.asarray(deviations)) ** 2
+        with_gap, without = (self._cost(FLOATS, sizes, deviations, x)[0] for x in (gap, 0))
+        return np.asarray(np.sqrt((with_gap - without) / gap))
 
     def _law(self, family: Family, points: FloatArray) -> Sequence[FloatArray]:
         """For each point a row of D1 or the standard deviation, and of each D2 if needed."""
